@@ -1,0 +1,123 @@
+//! The metadata records of a trace, gathered for look-up by id.
+
+use rustc_hash::FxHashMap;
+
+use crate::{
+    Class, ClassCode, ClassId, Field, FieldId, Gap, Method, ObjectId, Operation, Process, Record, Site,
+    SiteId, Thread, ThreadId,
+};
+
+/// Readers check every site, class and field id in an event against this, so look-ups by those ids
+/// cannot fail. An id from another trace panics.
+#[derive(Debug, Default)]
+pub struct Catalog {
+    pub process: Process,
+    pub gaps: Vec<Gap>,
+    code: Vec<ClassCode>,
+    sites: Vec<SiteEntry>,
+    classes: Vec<Class>,
+    class_objects: FxHashMap<ObjectId, ClassId>,
+    fields: Vec<Field>,
+    threads: FxHashMap<ThreadId, Thread>,
+}
+
+#[derive(Clone, Copy, Debug)]
+struct SiteEntry {
+    code: u32,
+    method: u32,
+    site: Site,
+    field: Option<FieldId>,
+}
+
+/// Where a site is.
+#[derive(Clone, Copy, Debug)]
+pub struct Location<'a> {
+    pub class: &'a ClassCode,
+    pub method: &'a Method,
+    pub site: Site,
+}
+
+impl Catalog {
+    pub fn location(&self, site: SiteId) -> Location<'_> {
+        let entry = self.sites[site.0 as usize];
+        let class = &self.code[entry.code as usize];
+        Location { class, method: &class.methods[entry.method as usize], site: entry.site }
+    }
+
+    pub fn class(&self, class: ClassId) -> &Class {
+        &self.classes[class.0 as usize]
+    }
+
+    /// The class that `object` is the `Class` object of.
+    pub fn class_of_object(&self, object: ObjectId) -> Option<&Class> {
+        self.class_objects.get(&object).map(|&class| self.class(class))
+    }
+
+    pub fn field(&self, field: FieldId) -> &Field {
+        &self.fields[field.0 as usize]
+    }
+
+    pub fn thread(&self, thread: ThreadId) -> Option<&Thread> {
+        self.threads.get(&thread)
+    }
+
+    pub fn code(&self) -> &[ClassCode] {
+        &self.code
+    }
+
+    pub fn classes(&self) -> &[Class] {
+        &self.classes
+    }
+
+    pub fn fields(&self) -> &[Field] {
+        &self.fields
+    }
+
+    pub fn site_count(&self) -> usize {
+        self.sites.len()
+    }
+
+    /// What a site does and to which field, or `None` if there is no such site.
+    #[inline]
+    pub fn operation(&self, site: SiteId) -> Option<(Operation, Option<FieldId>)> {
+        self.sites.get(site.0 as usize).map(|entry| (entry.site.operation, entry.field))
+    }
+
+    pub(crate) fn add(&mut self, record: Record) -> Result<(), &'static str> {
+        match record {
+            Record::Process(process) => self.process = process,
+            Record::Code(class) => {
+                let code = self.code.len() as u32;
+                for (method, Method { sites, .. }) in (0..).zip(&class.methods) {
+                    self.sites.extend(sites.iter().map(|&site| SiteEntry {
+                        code,
+                        method,
+                        site,
+                        field: None,
+                    }));
+                }
+                self.code.push(class);
+            }
+            Record::Class(class) => {
+                if class.object != ObjectId::NONE {
+                    self.class_objects.insert(class.object, ClassId(self.classes.len() as u32));
+                }
+                self.classes.push(class);
+            }
+            Record::Field(field) => {
+                self.classes.get(field.class.0 as usize).ok_or("a field of an unknown class")?;
+                self.fields.push(field);
+            }
+            Record::Binding { site, field } => {
+                self.fields.get(field.0 as usize).ok_or("a binding to an unknown field")?;
+                self.sites.get_mut(site.0 as usize).ok_or("a binding of an unknown site")?.field =
+                    Some(field);
+            }
+            Record::Thread(thread) => {
+                self.threads.insert(thread.id, thread);
+            }
+            Record::Gap(gap) => self.gaps.push(gap),
+        }
+        Ok(())
+    }
+}
