@@ -103,20 +103,15 @@ impl State {
         self.stack_height = base + usize::from(pushes);
         let takes_this = taken.contains(&0);
 
-        // For each slot that a shuffle leaves, the slot it came from, counted from the deepest.
-        let shuffle: &[usize] = match instruction.opcode {
-            DUP => &[0, 0],
-            DUP_X1 => &[1, 0, 1],
-            DUP_X2 => &[2, 0, 1, 2],
-            DUP2 => &[0, 1, 0, 1],
-            DUP2_X1 => &[1, 2, 0, 1, 2],
-            DUP2_X2 => &[2, 3, 0, 1, 2, 3],
-            SWAP => &[1, 0],
-            INVOKESPECIAL if takes_this => return Some(Phase::Delegation { in_local_0: was_in_local_0 }),
-            _ => &[],
-        };
-        self.stack
-            .extend((base..).zip(shuffle).filter(|(_, from)| taken.contains(from)).map(|(slot, _)| slot));
+        if instruction.opcode == INVOKESPECIAL && takes_this {
+            return Some(Phase::Delegation { in_local_0: was_in_local_0 });
+        }
+        self.stack.extend(
+            (base..)
+                .zip(shuffle(instruction.opcode))
+                .filter(|(_, from)| taken.contains(from))
+                .map(|(slot, _)| slot),
+        );
         if instruction.loaded_local().is_some_and(|(slot, _)| self.locals.contains(&slot)) {
             self.stack.push(base);
         }

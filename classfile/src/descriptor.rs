@@ -3,7 +3,6 @@
 /// How a value is held in a frame.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kind {
-    // In the order of the typed opcodes: iload, lload, fload, dload, aload.
     Int,
     Long,
     Float,
@@ -12,6 +11,9 @@ pub enum Kind {
 }
 
 impl Kind {
+    /// In the order of the typed opcodes: `iload`, `lload`, `fload`, `dload`, `aload`.
+    pub const ALL: [Kind; 5] = [Kind::Int, Kind::Long, Kind::Float, Kind::Double, Kind::Reference];
+
     /// The kind of a field descriptor; `None` for `V` and for nonsense.
     pub fn of(descriptor: &[u8]) -> Option<Kind> {
         match descriptor.first()? {

@@ -59,7 +59,7 @@ impl LocalType {
         })
     }
 
-    pub(crate) fn slots(self) -> usize {
+    pub fn slots(self) -> usize {
         if matches!(self, LocalType::Long | LocalType::Double) { 2 } else { 1 }
     }
 

@@ -49,14 +49,25 @@ impl<'a> Instruction<'a> {
         self.local(ISTORE, ISTORE_0)
     }
 
+    /// The local that it stores to or increments.
+    pub fn changed_local(&self) -> Option<u16> {
+        if self.opcode == IINC {
+            Some(self.slot_operand())
+        } else {
+            self.stored_local().map(|(slot, _)| slot)
+        }
+    }
+
+    fn slot_operand(&self) -> u16 {
+        if self.bytes[0] == WIDE { u16_at(self.bytes, 2) } else { self.bytes[1].into() }
+    }
+
     fn local(&self, indexed: u8, implicit: u8) -> Option<(u16, Kind)> {
-        const KINDS: [Kind; 5] = [Kind::Int, Kind::Long, Kind::Float, Kind::Double, Kind::Reference];
-        if let Some(&kind) = KINDS.get(usize::from(self.opcode.wrapping_sub(indexed))) {
-            let slot = if self.bytes[0] == WIDE { u16_at(self.bytes, 2) } else { self.bytes[1].into() };
-            return Some((slot, kind));
+        if let Some(&kind) = Kind::ALL.get(usize::from(self.opcode.wrapping_sub(indexed))) {
+            return Some((self.slot_operand(), kind));
         }
         let form = self.opcode.wrapping_sub(implicit);
-        KINDS.get(usize::from(form / 4)).map(|&kind| (u16::from(form % 4), kind))
+        Kind::ALL.get(usize::from(form / 4)).map(|&kind| (u16::from(form % 4), kind))
     }
 
     pub fn is_return(&self) -> bool {

@@ -38,7 +38,9 @@ pub const DUP2_X1: u8 = 93;
 pub const DUP2_X2: u8 = 94;
 pub const SWAP: u8 = 95;
 pub const IADD: u8 = 96;
+pub const IUSHR: u8 = 124;
 pub const IINC: u8 = 132;
+pub const I2L: u8 = 133;
 pub const LCMP: u8 = 148;
 pub const DCMPG: u8 = 152;
 pub const IFEQ: u8 = 153;
@@ -110,7 +112,7 @@ pub(crate) fn shape(opcode: u8) -> Option<Shape> {
         116..=119 => (1, width(116, 1), width(116, 1)),                    // negation
         120..=125 => (1, width(120, 1) + 1, width(120, 1)),                // shifts
         IINC | GOTO | GETSTATIC..=INVOKESTATIC => (3, 0, 0),
-        133 | 135 | 140 | 141 => (1, 1, 2), // widening conversions
+        I2L | 135 | 140 | 141 => (1, 1, 2), // widening conversions
         136 | 137 | 142 | 144 => (1, 2, 1), // narrowing conversions
         138 | 143 => (1, 2, 2),             // l2d, d2l
         134 | 139 | 145..=147 | ARRAYLENGTH => (1, 1, 1), // other conversions
@@ -131,4 +133,19 @@ pub(crate) fn shape(opcode: u8) -> Option<Shape> {
         _ => return None,
     };
     Some(Shape { length, pops, pushes })
+}
+
+/// For each slot that a `dup` or `swap` leaves, the slot it came from, counted from the deepest that the
+/// instruction takes. Empty for other opcodes.
+pub fn shuffle(opcode: u8) -> &'static [usize] {
+    match opcode {
+        DUP => &[0, 0],
+        DUP_X1 => &[1, 0, 1],
+        DUP_X2 => &[2, 0, 1, 2],
+        DUP2 => &[0, 1, 0, 1],
+        DUP2_X1 => &[1, 2, 0, 1, 2],
+        DUP2_X2 => &[2, 3, 0, 1, 2, 3],
+        SWAP => &[1, 0],
+        _ => &[],
+    }
 }

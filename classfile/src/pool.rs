@@ -153,13 +153,13 @@ impl<'a> Pool<'a> {
     /// Adds an integer that no other use shares. Also returns where its value will lie in the class file.
     pub fn add_integer(&mut self, value: i32) -> Result<(u16, usize), Error> {
         let [a, b, c, d] = value.to_be_bytes();
-        let offset = self.file.len() + self.appended.len() + 1;
+        let offset = self.end() + 1;
         Ok((self.append(&[INTEGER, a, b, c, d])?, offset))
     }
 
-    /// How many more entries fit.
-    pub fn room(&self) -> usize {
-        usize::from(u16::MAX - self.count)
+    /// Where the pool ends in the class file that would be written now.
+    pub fn end(&self) -> usize {
+        self.file.len() + self.appended.len()
     }
 
     pub fn mark(&self) -> PoolMark {

@@ -55,6 +55,8 @@ impl Iterator for ThreadEvents<'_> {
         let start = self.decoder.position;
         match self.decoder.event(tag) {
             Ok(Event::Time(time)) if time > self.trace.horizon() => self.stop(None),
+            // The JDK's last steps in ending a thread can still reach a probe, which starts afresh.
+            Ok(Event::End) => self.stop(None).or(Some(Event::End)),
             Ok(event) => Some(event),
             Err(fault) => self.stop(Some(Damage::new(self.chunk_offset + start as u64, fault))),
         }

@@ -1,0 +1,66 @@
+//! Rewrites one method. Each submodule adds one kind of probe through the shared [`Emitter`].
+
+mod accesses;
+mod callee;
+mod calls;
+mod emitter;
+mod frame;
+mod jdk_patches;
+mod plan;
+mod rules;
+
+use unravel_classfile::{Code, Error, Member};
+use unravel_trace_format::{Coverage, Site};
+
+pub use callee::Callee;
+use emitter::{Emitter, Point};
+pub use jdk_patches::patches_jdk_class;
+use plan::{Plan, Step};
+use rules::Rules;
+
+use crate::class::Context;
+
+/// The body of a method's new `Code` attribute, and its sites.
+pub type Patched = (Vec<u8>, Vec<Site>);
+
+/// `None` if the method needs no probes.
+pub fn rewrite(
+    context: &mut Context,
+    member: &Member,
+    code: &Code,
+    spin_reads: &[usize],
+    coverage: Coverage,
+) -> Result<Option<Patched>, Error> {
+    let mut emitter = Emitter::new(context, member, code, coverage)?;
+    let plan = Plan::new(&mut emitter, spin_reads)?;
+    let mut rules = Rules::new(&emitter);
+    emitter.begin_frame(&plan)?;
+    rules.begin(&mut emitter)?;
+
+    for (index, step) in plan.steps.iter().enumerate() {
+        emitter.point = Point::Before(index);
+        emitter.restore_frame_in_handler(&plan, index);
+        if code.instructions[index].is_return() {
+            rules.before_return(&mut emitter);
+            emitter.end_frame_normally(&plan, index);
+        }
+        let site = match step {
+            Step::Nothing => None,
+            Step::Call(call) => emitter.before_call(&plan, index, call)?,
+            access => emitter.before_access(index, access)?,
+        };
+        emitter.patch_jdk(index)?;
+        let pending = rules.before_instruction(&mut emitter, &plan, index)?;
+
+        emitter.point = Point::After(index);
+        rules.after_instruction(&mut emitter, pending);
+        match step {
+            Step::Nothing => {}
+            Step::Call(call) => emitter.after_call(&plan, call),
+            access => emitter.after_access(index, access, site)?,
+        }
+        emitter.after_delegation(&plan, index)?;
+    }
+    emitter.end_frame_on_exceptions(&plan, &rules);
+    emitter.finish()
+}
