@@ -1,0 +1,98 @@
+package java.lang;
+
+import jdk.internal.misc.Unsafe;
+
+/** The native half of the recorder, and the global clock. A native that fails returns 0, -1 or null. */
+final class UnravelAgent {
+    static final Unsafe UNSAFE = Unsafe.getUnsafe();
+
+    /** Whether every access is kept. */
+    static final boolean FULL = setting(0) != 0;
+
+    private static final long CLOCK = setting(1);
+    private static final long LOST_EVENTS = setting(2);
+
+    /** Probes that gave up. Threads race on it: all that matters is roughly how many. */
+    static int lost;
+    private static int lostInTrace;
+
+    private UnravelAgent() {}
+
+    /** A time after every time taken so far. Even. */
+    static long tick() {
+        return UNSAFE.getAndAddLong(null, CLOCK, 2) + 2;
+    }
+
+    /** A time after every tick so far and before the next. Odd. */
+    static long now() {
+        return UNSAFE.getLongVolatile(null, CLOCK) + 1;
+    }
+
+    static void reportLosses() {
+        if (lost != lostInTrace) {
+            UNSAFE.putLong(LOST_EVENTS, lost & 0xFFFF_FFFFL);
+            lostInTrace = lost;
+        }
+    }
+
+    private static native long setting(int which);
+
+    /** The address of {@code size} zeroed bytes in the trace, or 0 once recording has ended. */
+    static native long chunk(long thread, int size);
+
+    static native void nameThread(long thread, String name, boolean isVirtual);
+
+    /** Ends the recording for good, because ids or another resource ran out. */
+    static native void giveUp(String reason);
+
+    /** Lets other threads run. Unlike {@code Thread.yield} it never unmounts a virtual thread. */
+    static native void pause();
+
+    /** Null if the class is to stay as it is. */
+    static native byte[] rewrite(ClassLoader loader, byte[] hiddenClass);
+
+    // Sites. The bits of these answers are named in UnravelSites.
+
+    static native long describeSite(int site);
+
+    /** The class of the innermost frame that is not the recorder's. */
+    static native Class<?> caller();
+
+    /** The class through which a site names its field, or null if that is the site's own. */
+    static native String fieldOwner(int site);
+
+    static native Class<?> declaringClass(int site, Class<?> owner);
+
+    static native long bindField(int site, Class<?> declaring, int type);
+
+    // Classes. The bits of these answers are named in UnravelType.
+
+    /** Its id, traits, family and number of instance fields. */
+    static native long[] describeClass(Class<?> type, long object);
+
+    /** For each method that the class declares, the bit that the id of its name selects. */
+    static native long methodNames(Class<?> type);
+
+    /** The first character of the descriptor of an instance field that the class declares, or 0. */
+    static native int fieldKind(Class<?> type, String name);
+
+    /** The name of the declared field at {@code index}, static or not, or null past the last. */
+    static native String fieldName(Class<?> type, int index);
+
+    /** The bits of {@link #bindField}, for the declared field at {@code index}. */
+    static native long describeField(Class<?> declaring, int type, int index);
+
+    // Models
+
+    /** The numbers of a rule, in the order of UnravelRule's fields. */
+    static native long[] describeRule(int rule);
+
+    /** A step of one of a rule's paths, or null past the last. */
+    static native String ruleField(int rule, int path, int step);
+
+    /** A field that the models name for a class, in one of the roles in UnravelType, or null. */
+    static native String modelField(Class<?> type, int role);
+
+    /** What a method, by the id of its name, does to an object of an unsafe family. */
+    static native int use(int family, int name);
+}

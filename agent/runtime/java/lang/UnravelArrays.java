@@ -1,0 +1,129 @@
+package java.lang;
+
+import static java.lang.UnravelAgent.FULL;
+import static java.lang.UnravelAgent.UNSAFE;
+
+import jdk.internal.vm.annotation.DontInline;
+
+/**
+ * Records accesses to array elements.
+ *
+ * <p>When a site steps evenly through an array, one run stands for all its accesses. The run's count is
+ * raised in place in the trace, so nothing waits in memory for a flush that a kill would prevent.
+ */
+final class UnravelArrays {
+    /** A thread gets caches only once it has shown that it uses arrays. */
+    private static final int ACCESSES_BEFORE_CACHING = 16;
+
+    // What is remembered of a site's last access.
+    private static final int RUN_SLOTS = 64;
+    private static final int SITES = 0, ARRAY = 1, SPAN = 2, INDEX = 3, STRIDE = 4, COUNT_ADDRESS = 5, COUNT = 6;
+    private static final int RUN_SIZE = 8;
+
+    private UnravelArrays() {}
+
+    /** Returns the array's entry, or null if the access is about to fail. */
+    @DontInline
+    static UnravelEntry element(UnravelLog log, int site, Object array, int index, boolean isWrite) {
+        if (array == null || log.isOff) return null;
+        UnravelEntry entry = entry(log, site, array);
+        if (index < 0 || index >= entry.length) return null;
+        if (FULL) {
+            if (log.readyForAccess(site, isWrite)) {
+                log.out.elements(site, entry.id, entry.type.id, index, 0, 1);
+                log.accessEnd = log.out.position;
+            }
+        } else if (log.admits(UnravelFilter.ELEMENTS, entry.firstBlock + (index >>> 4), index, isWrite)) {
+            fold(log, site, entry, index, isWrite);
+        }
+        return entry;
+    }
+
+    static void storeReference(UnravelLog log, int site, Object[] array, int index, Object value) {
+        if (array == null || value != null && !array.getClass().getComponentType().isInstance(value)) return;
+        UnravelEntry entry = element(log, site, array, index, true);
+        if (entry == null) return;
+        if (FULL) UnravelReferences.value(log, value);
+        UnravelReferences.link(log, array, value, UnravelLog.NO_SITE);
+    }
+
+    static void spunElement(UnravelLog log, int site, Object array, int index, boolean isWrite) {
+        UnravelEntry entry = element(log, site, array, index, isWrite);
+        if (entry != null) UnravelChannels.signal(log, site, isWrite, UnravelChannels.SPIN, entry.id, index);
+    }
+
+    static void copy(UnravelLog log, int site, Object from, int fromIndex, Object to, int toIndex, int count) {
+        if (from == null || to == null || count <= 0 || fromIndex < 0 || toIndex < 0 || log.isOff) return;
+        boolean holdsReferences = from instanceof Object[] && to instanceof Object[];
+        if (!holdsReferences && (from.getClass() != to.getClass() || !from.getClass().isArray())) return;
+        UnravelEntry source = entry(log, site, from), target = entry(log, site + 1, to);
+        if (count > source.length - fromIndex || count > target.length - toIndex) return;
+        writeRange(log, site, source, fromIndex, count, false);
+        writeRange(log, site + 1, target, toIndex, count, true);
+        // The target now reaches what the source does.
+        if (holdsReferences && from != to) UnravelReferences.link(log, to, from, UnravelLog.NO_SITE);
+    }
+
+    static void range(UnravelLog log, int site, Object array, int start, int end) {
+        if (array == null || start < 0 || log.isOff) return;
+        UnravelEntry entry = entry(log, site, array);
+        int count = (end < entry.length ? end : entry.length) - start;
+        boolean isWrite = (UnravelSites.description(site) & UnravelSites.IS_WRITE) != 0;
+        if (end > start && count > 0) writeRange(log, site, entry, start, count, isWrite);
+    }
+
+    private static void writeRange(UnravelLog log, int site, UnravelEntry entry, int start, int count, boolean isWrite) {
+        // Short ranges go through the filter, so that a loop that copies a few elements adds nothing.
+        if (!FULL && count <= 16) {
+            boolean isNew = false;
+            for (int index = start; index < start + count; index++) {
+                isNew |= log.admits(UnravelFilter.ELEMENTS, entry.firstBlock + (index >>> 4), index, isWrite);
+            }
+            if (!isNew) return;
+        }
+        if (log.readyForAccess(site, isWrite)) log.out.elements(site, entry.id, entry.type.id, start, 1, count);
+    }
+
+    private static UnravelEntry entry(UnravelLog log, int site, Object array) {
+        UnravelEntry entry = log.arrays[site & UnravelLog.ARRAY_MASK];
+        if (entry != null && entry.get() == array) return entry;
+        entry = UnravelEntries.find(array, System.identityHashCode(array));
+        if (entry == null) entry = UnravelObjects.entry(log, array, UnravelType.of(log, array.getClass()));
+        if (log.runs == null && ++log.elementsSeen == ACCESSES_BEFORE_CACHING) {
+            log.arrays = new UnravelEntry[UnravelLog.ARRAY_MASK + 1];
+            log.runs = new long[RUN_SLOTS * RUN_SIZE];
+        }
+        if (log.runs != null) log.arrays[site & UnravelLog.ARRAY_MASK] = entry;
+        return entry;
+    }
+
+    private static void fold(UnravelLog log, int site, UnravelEntry entry, int index, boolean isWrite) {
+        long[] runs = log.runs;
+        if (runs == null) {
+            if (log.readyForAccess(site, isWrite)) log.out.elements(site, entry.id, entry.type.id, index, 0, 1);
+            return;
+        }
+        int run = site % RUN_SLOTS * RUN_SIZE, caller = log.depth - 2;
+        // A run has one stack. Asking for the same caller keeps its top two frames true for every element.
+        long sites = (long) (caller >= 0 && caller < log.sites.length ? log.sites[caller] : 0) << 32 | site;
+        boolean continues = runs[run + SITES] == sites && runs[run + ARRAY] == entry.id && runs[run + SPAN] == log.spanCount;
+        int stride = continues ? index - (int) runs[run + INDEX] : 0;
+        boolean isEven = stride != 0 && stride == runs[run + STRIDE];
+        if (isEven && runs[run + COUNT_ADDRESS] != 0) {
+            UNSAFE.putIntUnaligned(null, runs[run + COUNT_ADDRESS], (int) runs[run + COUNT] + 1, false);
+            runs[run + COUNT]++;
+            runs[run + INDEX] = index;
+            return;
+        }
+        if (!log.readyForAccess(site, isWrite)) return;
+        boolean beginsRun = isEven || stride == 1;
+        long countAddress = log.out.elements(site, entry.id, entry.type.id, index, beginsRun ? stride : 0, 1);
+        runs[run + SITES] = sites;
+        runs[run + ARRAY] = entry.id;
+        runs[run + SPAN] = log.spanCount;
+        runs[run + INDEX] = index;
+        runs[run + STRIDE] = stride;
+        runs[run + COUNT_ADDRESS] = beginsRun ? countAddress : 0;
+        runs[run + COUNT] = 1;
+    }
+}

@@ -1,0 +1,471 @@
+package java.lang;
+
+import static java.lang.UnravelAgent.FULL;
+import static java.lang.UnravelAgent.UNSAFE;
+
+import java.lang.reflect.Field;
+import jdk.internal.vm.annotation.DontInline;
+import jdk.internal.vm.annotation.ForceInline;
+import jdk.internal.vm.annotation.Hidden;
+
+/**
+ * What rewritten code calls. The rewriter's {@code probe.rs} lists the same methods.
+ *
+ * <p>The inlined probes only decide that there is nothing to record. Their site is a constant, so the JIT
+ * folds away the cases that the site does not need.
+ *
+ * <p>No probe throws. A failure is counted with a plain store, since a stack that has just overflowed has
+ * no room for another call.
+ */
+public final class UnravelProbes {
+    private UnravelProbes() {}
+
+    // Frames
+
+    @Hidden @ForceInline
+    public static UnravelLog log() {
+        try {
+            return UnravelThreads.current();
+        } catch (VirtualMachineError | RuntimeException e) {
+            UnravelAgent.lost++;
+            return UnravelLog.OFF;
+        }
+    }
+
+    /** The log for a method of the JDK, which records only when it works for the program. */
+    @Hidden @DontInline
+    public static UnravelLog logInJdk(Object receiver, int site) {
+        try {
+            return UnravelThreads.currentIfCalledByProgram(receiver, site);
+        } catch (VirtualMachineError | RuntimeException e) {
+            UnravelAgent.lost++;
+            return UnravelLog.OFF;
+        }
+    }
+
+    /** Returns the caller's depth, which the method stores back when it ends. */
+    @Hidden @ForceInline
+    public static int enter(UnravelLog log, int site) {
+        int depth = log.depth;
+        int[] sites = log.sites;
+        if (depth < log.unchanged) log.unchanged = depth;
+        if (FULL || depth < 0 || depth >= sites.length) {
+            try {
+                log.enterSlowly(depth, site);
+            } catch (VirtualMachineError | RuntimeException e) {
+                UnravelAgent.lost++;
+            }
+        } else {
+            sites[depth] = site;
+            log.depth = depth + 1;
+        }
+        return depth;
+    }
+
+    /** Follows the end of a synchronized method, and in full detail of any method. */
+    @Hidden @DontInline
+    public static void left(UnravelLog log) {
+        try {
+            log.left();
+        } catch (VirtualMachineError | RuntimeException e) {
+            UnravelAgent.lost++;
+        }
+    }
+
+    @Hidden @ForceInline
+    public static void call(UnravelLog log, int frame, int site) {
+        int[] sites = log.sites;
+        if (frame >= 0 && frame < sites.length) sites[frame] = site;
+    }
+
+    /** Precedes a call of code that has no probes. */
+    @Hidden @ForceInline
+    public static void callOpaque(UnravelLog log, int frame, int site) {
+        log.ranOpaqueCode = true;
+        int[] sites = log.sites;
+        if (frame >= 0 && frame < sites.length) sites[frame] = site;
+    }
+
+    /** Follows a call, so that what the JVM runs next on its own is not taken for the callee. */
+    @Hidden @ForceInline
+    public static void returned(UnravelLog log, int frame) {
+        int[] sites = log.sites;
+        if (frame >= 0 && frame < sites.length) sites[frame] |= UnravelLog.ANSWERED;
+    }
+
+    /** Begins a method whose accesses have no probes. */
+    @Hidden @ForceInline
+    public static void opaque(UnravelLog log) {
+        log.ranOpaqueCode = true;
+    }
+
+    // Fields: a read's probe follows it and a write's precedes it, as volatile fields need.
+
+    @Hidden @ForceInline
+    public static void read(Object object, UnravelLog log, int site) {
+        try {
+            if (!isRedundant(object, log, site, UnravelFilter.READ_DONE)) {
+                UnravelAccesses.field(log, site, object, false);
+            }
+        } catch (VirtualMachineError | RuntimeException e) {
+            UnravelAgent.lost++;
+        }
+    }
+
+    @Hidden @ForceInline
+    public static void write(Object object, UnravelLog log, int site) {
+        try {
+            if (object != null && !isRedundant(object, log, site, UnravelFilter.WRITE_DONE)) {
+                UnravelAccesses.field(log, site, object, true);
+            }
+        } catch (VirtualMachineError | RuntimeException e) {
+            UnravelAgent.lost++;
+        }
+    }
+
+    @Hidden @DontInline
+    public static void writeReference(Object object, Object value, UnravelLog log, int site) {
+        try {
+            if (object == null) return;
+            if (!isRedundant(object, log, site, UnravelFilter.WRITE_DONE)) {
+                UnravelAccesses.field(log, site, object, true);
+            }
+            UnravelReferences.storedInField(log, site, object, value);
+        } catch (VirtualMachineError | RuntimeException e) {
+            UnravelAgent.lost++;
+        }
+    }
+
+    /** Follows {@code super()}, for a reference that the constructor stored before it. */
+    @Hidden @DontInline
+    public static void storedEarly(Object object, Object value, UnravelLog log, int site) {
+        try {
+            UnravelReferences.storedEarly(log, site, object, value);
+        } catch (VirtualMachineError | RuntimeException e) {
+            UnravelAgent.lost++;
+        }
+    }
+
+    @Hidden @ForceInline
+    public static void readStatic(UnravelLog log, int site) {
+        try {
+            if (!isRedundantStatic(log, site, UnravelFilter.READ_DONE)) {
+                UnravelAccesses.staticField(log, site, false);
+            }
+        } catch (VirtualMachineError | RuntimeException e) {
+            UnravelAgent.lost++;
+        }
+    }
+
+    @Hidden @ForceInline
+    public static void writeStatic(UnravelLog log, int site) {
+        try {
+            if (!isRedundantStatic(log, site, UnravelFilter.WRITE_DONE)) {
+                UnravelAccesses.staticField(log, site, true);
+            }
+        } catch (VirtualMachineError | RuntimeException e) {
+            UnravelAgent.lost++;
+        }
+    }
+
+    @Hidden @DontInline
+    public static void writeStaticReference(Object value, UnravelLog log, int site) {
+        try {
+            UnravelAccesses.staticField(log, site, true);
+            UnravelReferences.storedInField(log, site, null, value);
+        } catch (VirtualMachineError | RuntimeException e) {
+            UnravelAgent.lost++;
+        }
+    }
+
+    @Hidden @ForceInline
+    private static boolean isRedundant(Object object, UnravelLog log, int site, long done) {
+        long meaning = UnravelSites.known(site);
+        int kind = UnravelSites.kind(meaning);
+        if (kind != UnravelSites.PLAIN) return kind == UnravelSites.IGNORED || kind == UnravelSites.FINAL;
+        long id = UNSAFE.getLong(object, UnravelSites.idOffset(meaning));
+        int slot = UnravelSites.slot(meaning);
+        return !FULL && log.has(slot >>> 4, id, done << (slot << 2));
+    }
+
+    @Hidden @ForceInline
+    private static boolean isRedundantStatic(UnravelLog log, int site, long done) {
+        long meaning = UnravelSites.known(site);
+        int kind = UnravelSites.kind(meaning);
+        if (kind == UnravelSites.FINAL) return log.hasUsed(UnravelSites.type(meaning));
+        if (kind != UnravelSites.PLAIN) return kind == UnravelSites.IGNORED;
+        int field = UnravelSites.field(meaning);
+        return !FULL && log.has(UnravelFilter.STATICS, field >>> 4, done << (field << 2));
+    }
+
+    // Arrays: the probe precedes the access, and leaves a bad one for the JVM to report.
+
+    @Hidden @ForceInline
+    public static void readElement(Object array, int index, UnravelLog log, int site) {
+        try {
+            if (!isRedundantElement(array, index, log, site, UnravelFilter.READ_DONE)) {
+                UnravelArrays.element(log, site, array, index, false);
+            }
+        } catch (VirtualMachineError | RuntimeException e) {
+            UnravelAgent.lost++;
+        }
+    }
+
+    @Hidden @ForceInline
+    public static void writeElement(Object array, int index, UnravelLog log, int site) {
+        try {
+            if (!isRedundantElement(array, index, log, site, UnravelFilter.WRITE_DONE)) {
+                UnravelArrays.element(log, site, array, index, true);
+            }
+        } catch (VirtualMachineError | RuntimeException e) {
+            UnravelAgent.lost++;
+        }
+    }
+
+    /** Returns {@code value}, which saves the caller from copying three stack slots. */
+    @Hidden @DontInline
+    public static Object writeReferenceElement(Object array, int index, Object value, UnravelLog log, int site) {
+        try {
+            UnravelArrays.storeReference(log, site, (Object[]) array, index, value);
+        } catch (VirtualMachineError | RuntimeException e) {
+            UnravelAgent.lost++;
+        }
+        return value;
+    }
+
+    /** Follows a read, or precedes a write, of an element that a loop spins on. */
+    @Hidden @DontInline
+    public static void spunElement(Object array, int index, boolean isWrite, UnravelLog log, int site) {
+        try {
+            UnravelArrays.spunElement(log, site, array, index, isWrite);
+        } catch (VirtualMachineError | RuntimeException e) {
+            UnravelAgent.lost++;
+        }
+    }
+
+    /** {@code site} is the read's, and the next one the write's. */
+    @Hidden @DontInline
+    public static void copy(Object from, int fromIndex, Object to, int toIndex, int count, UnravelLog log, int site) {
+        try {
+            UnravelArrays.copy(log, site, from, fromIndex, to, toIndex, count);
+        } catch (VirtualMachineError | RuntimeException e) {
+            UnravelAgent.lost++;
+        }
+    }
+
+    /** Precedes a call that reads or writes each element from {@code start} up to {@code end} or the last. */
+    @Hidden @DontInline
+    public static void elements(Object array, int start, int end, UnravelLog log, int site) {
+        try {
+            UnravelArrays.range(log, site, array, start, end);
+        } catch (VirtualMachineError | RuntimeException e) {
+            UnravelAgent.lost++;
+        }
+    }
+
+    @Hidden @ForceInline
+    private static boolean isRedundantElement(Object array, int index, UnravelLog log, int site, long done) {
+        UnravelEntry entry = log.arrays[site & UnravelLog.ARRAY_MASK];
+        return !FULL && entry != null && entry.get() == array
+            && log.has(UnravelFilter.ELEMENTS, entry.firstBlock + (index >>> 4), done << (index << 2));
+    }
+
+    // Monitors
+
+    /** Precedes {@code monitorenter}, while the object's hash code is still cheap to read. */
+    @Hidden @DontInline
+    public static void locking(Object lock, UnravelLog log) {
+        try {
+            if (lock != null && !log.isOff) UnravelObjects.idOf(log, lock);
+        } catch (VirtualMachineError | RuntimeException e) {
+            UnravelAgent.lost++;
+        }
+    }
+
+    /** {@code lock} is null in a static synchronized method, which {@code site} then begins. */
+    @Hidden @DontInline
+    public static void locked(Object lock, UnravelLog log, int site) {
+        try {
+            UnravelMonitors.entered(log, lock, site);
+        } catch (VirtualMachineError | RuntimeException e) {
+            UnravelAgent.lost++;
+            // Accesses under a lock that the trace lacks would look unprotected.
+            if (log.depth < log.blindFrom) log.blindFrom = log.depth;
+            log.needsAttention = true;
+        }
+    }
+
+    @Hidden @DontInline
+    public static void unlocked(Object lock, UnravelLog log, int site) {
+        try {
+            UnravelMonitors.exited(log, lock, site);
+        } catch (VirtualMachineError | RuntimeException e) {
+            UnravelAgent.lost++;
+        }
+    }
+
+    /** The agent calls this too, for waits that no traced code makes directly. */
+    @Hidden @DontInline
+    public static void waiting(Object lock) {
+        try {
+            UnravelMonitors.waiting(lock);
+        } catch (VirtualMachineError | RuntimeException e) {
+            UnravelAgent.lost++;
+        }
+    }
+
+    @Hidden @DontInline
+    public static void waited(UnravelLog log) {
+        try {
+            log.catchUp();
+        } catch (VirtualMachineError | RuntimeException e) {
+            UnravelAgent.lost++;
+        }
+    }
+
+    @Hidden @DontInline
+    public static void notifying(Object lock, UnravelLog log) {
+        try {
+            UnravelMonitors.notifying(log, lock);
+        } catch (VirtualMachineError | RuntimeException e) {
+            UnravelAgent.lost++;
+        }
+    }
+
+    /** The agent calls this when a thread is about to block for a monitor. */
+    @Hidden
+    static void contending(Object lock) {
+        try {
+            UnravelMonitors.contending(lock);
+        } catch (VirtualMachineError | RuntimeException e) {
+            UnravelAgent.lost++;
+        }
+    }
+
+    // Classes
+
+    /** Begins a static method or constructor, which cannot run before its class is initialised. */
+    @Hidden @ForceInline
+    public static void useClass(UnravelLog log, int site) {
+        try {
+            if (!isRedundantStatic(log, site, 0)) UnravelInitializers.used(log, site);
+        } catch (VirtualMachineError | RuntimeException e) {
+            UnravelAgent.lost++;
+        }
+    }
+
+    /** Begins and ends a static initialiser. */
+    @Hidden @DontInline
+    public static void initializer(boolean hasEnded, UnravelLog log, int site) {
+        try {
+            UnravelInitializers.running(log, site, hasEnded);
+        } catch (VirtualMachineError | RuntimeException e) {
+            UnravelAgent.lost++;
+        }
+    }
+
+    // Objects that meet untraced code
+
+    @Hidden @DontInline
+    public static void receiver(Object receiver, UnravelLog log, int site) {
+        try {
+            if (receiver != null && !log.isOff) UnravelContents.called(log, site, receiver);
+        } catch (VirtualMachineError | RuntimeException e) {
+            UnravelAgent.lost++;
+        }
+    }
+
+    @Hidden @DontInline
+    public static void escape(Object object, UnravelLog log) {
+        try {
+            UnravelReferences.link(log, null, object, UnravelLog.NO_SITE);
+        } catch (VirtualMachineError | RuntimeException e) {
+            UnravelAgent.lost++;
+        }
+    }
+
+    /** Like {@link #escape}, for an argument of the call whose receiver was just probed. */
+    @Hidden @DontInline
+    public static void passed(Object object, UnravelLog log) {
+        try {
+            UnravelReferences.linkTo(log, log.container, null, object, UnravelLog.NO_SITE);
+        } catch (VirtualMachineError | RuntimeException e) {
+            UnravelAgent.lost++;
+        }
+    }
+
+    @Hidden @DontInline
+    public static void cloned(Object copy, Object original) {
+        try {
+            UnravelObjects.forgetCopiedId(original, copy);
+        } catch (VirtualMachineError | RuntimeException e) {
+            UnravelAgent.lost++;
+        }
+    }
+
+    // Full detail
+
+    @Hidden @DontInline
+    public static void argument(Object object, int index, UnravelLog log) {
+        try {
+            UnravelReferences.seen(log, UnravelEncoder.ARGUMENT, index, object);
+        } catch (VirtualMachineError | RuntimeException e) {
+            UnravelAgent.lost++;
+        }
+    }
+
+    @Hidden @DontInline
+    public static void value(Object object, UnravelLog log) {
+        try {
+            UnravelReferences.value(log, object);
+        } catch (VirtualMachineError | RuntimeException e) {
+            UnravelAgent.lost++;
+        }
+    }
+
+    @Hidden @DontInline
+    public static void result(Object object, UnravelLog log) {
+        try {
+            UnravelReferences.seen(log, UnravelEncoder.RESULT, 0, object);
+        } catch (VirtualMachineError | RuntimeException e) {
+            UnravelAgent.lost++;
+        }
+    }
+
+    // Modelled classes
+
+    /** Carries out one rule of the models. Operands that the rule does not use are null or 0. */
+    @Hidden @DontInline
+    public static void rule(Object self, Object subject, Object other, long slot, long result, int rule) {
+        try {
+            UnravelModels.apply(UnravelRule.get(rule), self, subject, other, slot, result);
+        } catch (VirtualMachineError | RuntimeException e) {
+            UnravelAgent.lost++;
+        }
+    }
+
+    /** A reference as the result that a rule's condition tests. */
+    @Hidden @ForceInline
+    public static long truth(Object result) {
+        return result == null ? 0 : 1;
+    }
+
+    /** Reflection's list of a class's fields, without the one that the rewriter added. */
+    @Hidden
+    public static Field[] visibleFields(Field[] fields) {
+        return UnravelObjects.withoutIdField(fields);
+    }
+
+    /** A class about to be defined through a {@code Lookup}. The JVM shows no agent a hidden one. */
+    @Hidden
+    public static byte[] defining(ClassLoader loader, byte[] bytes, int flags) {
+        int hiddenClass = 0x2;
+        try {
+            byte[] rewritten = loader == null || (flags & hiddenClass) == 0 ? null : UnravelAgent.rewrite(loader, bytes);
+            return rewritten == null ? bytes : rewritten;
+        } catch (VirtualMachineError e) {
+            UnravelAgent.lost++;
+            return bytes;
+        }
+    }
+}

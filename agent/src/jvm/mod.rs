@@ -1,0 +1,137 @@
+//! JVMTI, behind a safe interface. Nothing outside this module knows of it.
+
+mod events;
+
+use jni::Env;
+use jni::objects::{JClass, JObject};
+use jvmti_bindings::env::Jvmti;
+use jvmti_bindings::sys::jni::{jclass, jobject};
+use jvmti_bindings::sys::jvmti::jvmtiError;
+
+const PLATFORM_LOADER: &str = "jdk.internal.loader.ClassLoaders$PlatformClassLoader";
+
+/// More than the probe runtime ever puts on the stack above a rewritten method.
+const RUNTIME_FRAMES: i32 = 16;
+
+pub struct Jvm(Jvmti);
+
+// SAFETY: unlike a JNI environment, a JVMTI environment may be used from any thread, at the same time.
+unsafe impl Send for Jvm {}
+// SAFETY: as for `Send`; the wrapper has no state but the pointer.
+unsafe impl Sync for Jvm {}
+
+#[derive(Clone)]
+pub struct DeclaredField {
+    pub name: String,
+    pub descriptor: String,
+    pub access_flags: u16,
+}
+
+/// Methods return `None` where the JVM refuses, as it does for a class that is not linked yet.
+impl Jvm {
+    /// Empty if it is not set.
+    pub fn property(&self, name: &str) -> String {
+        self.0.get_system_property(name).unwrap_or_default()
+    }
+
+    /// As in source for an array, and binary otherwise. A hidden class's address is left out.
+    pub fn class_name(&self, class: &JClass) -> Option<String> {
+        // SAFETY: a `JClass` is a live reference to a class, or null, which JVMTI rejects.
+        unsafe { self.raw_class_name(raw(class)) }
+    }
+
+    pub fn has_jdk_loader(&self, env: &mut Env, class: &JClass) -> Option<bool> {
+        // SAFETY: `class` is live, and the loader comes back as a new local reference of this thread.
+        let loader = unsafe { JObject::from_raw(env, self.0.get_class_loader(raw(class)).ok()?.cast()) };
+        Some(self.is_jdk_loader(env, &loader))
+    }
+
+    pub fn is_jdk_loader(&self, env: &mut Env, loader: &JObject) -> bool {
+        loader.is_null()
+            || env.get_object_class(loader).ok().and_then(|class| self.class_name(&class)).as_deref()
+                == Some(PLATFORM_LOADER)
+    }
+
+    pub fn fields(&self, class: &JClass) -> Option<Vec<DeclaredField>> {
+        // SAFETY: `class` is live, and keeps alive the field ids that were just obtained from it.
+        unsafe {
+            let describe = |field| {
+                let (name, descriptor, _) = self.0.get_field_name(raw(class), field).ok()?;
+                let access_flags = self.0.get_field_modifiers(raw(class), field).ok()? as u16;
+                Some(DeclaredField { name, descriptor, access_flags })
+            };
+            self.0.get_class_fields(raw(class)).ok()?.into_iter().map(describe).collect()
+        }
+    }
+
+    pub fn method_names(&self, class: &JClass) -> Option<Vec<String>> {
+        // SAFETY: `class` is live, and keeps alive the method ids that were just obtained from it.
+        unsafe {
+            let methods = self.0.get_class_methods(raw(class)).ok()?;
+            methods.into_iter().map(|method| Some(self.0.get_method_name(method).ok()?.0)).collect()
+        }
+    }
+
+    pub fn interfaces<'local>(&self, env: &Env<'local>, class: &JClass) -> Option<Vec<JClass<'local>>> {
+        // SAFETY: `class` is live, and the interfaces come back as new local references of this thread.
+        unsafe {
+            let interfaces = self.0.get_implemented_interfaces(raw(class)).ok()?;
+            Some(interfaces.into_iter().map(|interface| JClass::from_raw(env, interface.cast())).collect())
+        }
+    }
+
+    /// The class of the current thread's innermost frame that is not the probe runtime's.
+    pub fn caller<'local>(&self, env: &Env<'local>) -> Option<JClass<'local>> {
+        // SAFETY: null means the current thread. The methods are on its stack, so their ids are valid, and
+        // their classes come back as new local references.
+        unsafe {
+            let frames = self.0.get_stack_trace(std::ptr::null_mut(), 0, RUNTIME_FRAMES).ok()?;
+            let mut classes =
+                frames.iter().filter_map(|frame| self.0.get_method_declaring_class(frame.method).ok());
+            let is_runtime =
+                |class| self.raw_class_name(class).is_some_and(|name| name.starts_with("java.lang.Unravel"));
+            classes.find(|&class| !is_runtime(class)).map(|class| JClass::from_raw(env, class.cast()))
+        }
+    }
+
+    /// Sends the chosen loaded classes through the load hook again. Returns those that the JVM refused, and why.
+    pub fn retransform(&self, is_chosen: impl Fn(&str) -> bool) -> Vec<(String, String)> {
+        // SAFETY: the loaded classes are local references, which last until the current callback returns.
+        unsafe {
+            let named = |class| Some((self.raw_class_name(class)?, class));
+            let loaded = self.0.get_loaded_classes().unwrap_or_default().into_iter().filter_map(named);
+            let can_change = |class| self.0.is_modifiable_class(class) == Ok(true);
+            let (names, classes): (Vec<_>, Vec<_>) =
+                loaded.filter(|(name, class)| is_chosen(name) && can_change(*class)).unzip();
+            if self.0.retransform_classes(&classes).is_ok() {
+                return Vec::new();
+            }
+            let refusal = |class| {
+                self.0.retransform_classes(&[class]).err().map(|error: jvmtiError| format!("{error:?}"))
+            };
+            names.into_iter().zip(classes).filter_map(|(name, class)| Some((name, refusal(class)?))).collect()
+        }
+    }
+
+    /// # Safety
+    /// `class` is null or a live reference.
+    unsafe fn raw_class_name(&self, class: jclass) -> Option<String> {
+        // SAFETY: the caller's promise.
+        let (signature, _) = unsafe { self.0.get_class_signature(class) }.ok()?;
+        Some(name_of(&signature))
+    }
+}
+
+fn raw(object: &JObject) -> jobject {
+    object.as_raw().cast()
+}
+
+fn name_of(signature: &str) -> String {
+    let element = signature.trim_start_matches('[');
+    let primitives = ["Zboolean", "Bbyte", "Cchar", "Sshort", "Iint", "Jlong", "Ffloat", "Ddouble", "Vvoid"];
+    let name = match element.strip_prefix('L') {
+        Some(class) => class.split(['.', ';']).next().unwrap_or_default().replace('/', "."),
+        None => primitives.iter().find_map(|entry| entry.strip_prefix(element)).unwrap_or(element).to_owned(),
+    };
+    unravel_rewriter::without_lambda_counter(name) + &"[]".repeat(signature.len() - element.len())
+}

@@ -1,0 +1,68 @@
+//! Rewrites classes as they load, and those of the JDK that were loaded before the agent could.
+
+use unravel_rewriter::{Error, Role, class_name, with_id_field};
+
+use crate::recorder::{Recorder, contained};
+
+/// A class file on its way into the JVM.
+pub struct Incoming<'a> {
+    /// In binary form, if the loader gave it.
+    pub name: Option<String>,
+    pub bytes: &'a [u8],
+    pub has_jdk_loader: bool,
+    /// If it replaces a loaded class: whether that has the id field.
+    pub replaces: Option<bool>,
+}
+
+impl Recorder {
+    /// `None` leaves the class as it is. Whatever goes wrong, the class still loads.
+    pub fn transform(&self, class: &Incoming) -> Option<Vec<u8>> {
+        let name = class.name.clone().or_else(|| class_name(class.bytes).ok())?;
+        let role = self.rewriter.scope.role(&name, class.has_jdk_loader);
+        if !self.rewriter.concerns(&name, role) {
+            return None;
+        }
+        let outcome = contained(|| self.rewrite(class.bytes, role).map_err(|error| error.to_string()));
+        let rewritten = outcome.and_then(|result| result).unwrap_or_else(|cause| {
+            self.note_gap(&name, &format!("nothing in it is recorded: {cause}"));
+            None
+        });
+        match class.replaces {
+            Some(has_id_field) if matches!(role, Role::Traced | Role::Excluded) => {
+                with_id_field(rewritten.as_deref().unwrap_or(class.bytes), has_id_field).ok()
+            }
+            _ => rewritten,
+        }
+    }
+
+    fn rewrite(&self, bytes: &[u8], role: Role) -> Result<Option<Vec<u8>>, Error> {
+        let is_application = matches!(role, Role::Traced | Role::Excluded);
+        // What was chosen ahead of time stands, whatever this run's patterns say.
+        let prepared = is_application.then(|| self.rewriter.prepared(bytes)).flatten();
+        let role = prepared.as_ref().map_or(role, |prepared| prepared.role);
+        if self.output.has_ended() {
+            return Ok(None);
+        }
+        let rewritten = match prepared.and_then(|prepared| prepared.rewritten) {
+            None => self.rewriter.rewrite(bytes, role)?,
+            cached => cached,
+        };
+        let Some(rewritten) = rewritten else { return Ok(None) };
+        let linked =
+            self.registry().add_code(rewritten, matches!(role, Role::Traced | Role::TracedJdk), &self.output);
+        if linked.is_none() {
+            self.give_up("the program loaded more code than a trace has site ids for");
+        }
+        Ok(linked)
+    }
+
+    pub fn rewrite_loaded_classes(&self) {
+        let is_concerned = |name: &str| {
+            let role = self.rewriter.scope.role(name, false);
+            matches!(role, Role::Jdk | Role::TracedJdk) && self.rewriter.concerns(name, role)
+        };
+        for (name, cause) in self.jvm.retransform(is_concerned) {
+            self.note_gap(&name, &format!("the JVM would not let it be rewritten: {cause}"));
+        }
+    }
+}
