@@ -1,0 +1,220 @@
+//! What the passes find, as plain data. It serialises to the JSON that `docs/findings.md` describes.
+
+use std::collections::BTreeMap;
+use std::collections::btree_map::Entry;
+use std::fmt;
+
+use serde::Serialize;
+
+/// One cause, however often it showed.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct Finding {
+    pub rule: Rule,
+    pub subject: String,
+    /// The same for the same cause in another run, and after lines have moved.
+    pub fingerprint: String,
+    pub certainty: Certainty,
+    pub count: u64,
+    pub likely_benign: bool,
+    #[serde(flatten)]
+    pub evidence: Evidence,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Rule {
+    Deadlock,
+    DataRace,
+    LockDiscipline,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Certainty {
+    /// It happened in this run.
+    Observed,
+    /// It happens in another schedule of this run.
+    Predicted,
+    /// Locks and ordering do not rule it out; the program's logic might.
+    Possible,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[serde(untagged)]
+pub enum Evidence {
+    Conflict(Box<Conflict>),
+    /// Each step waits for a lock that the next one holds, and the last for the first.
+    Cycle {
+        cycle: Vec<CycleStep>,
+    },
+}
+
+/// Two accesses to one variable, at least one of them a write.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct Conflict {
+    pub variable: VariableKind,
+    /// The element, if the variable is one.
+    pub index: Option<u32>,
+    /// Whether a loop spins on the variable.
+    pub spin_flag: bool,
+    pub accesses: [AccessReport; 2],
+    /// Where else accesses conflict for the same cause.
+    pub other_sites: Vec<Frame>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum VariableKind {
+    Field,
+    StaticField,
+    Element,
+    /// All of an object that is not thread-safe.
+    Contents,
+    /// A variable of an STD trace.
+    Named,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct AccessReport {
+    pub kind: AccessKind,
+    pub thread: ThreadReport,
+    /// Innermost first, as are all stacks.
+    pub stack: Vec<Frame>,
+    /// Outermost first.
+    pub locks: Vec<HeldLock>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum AccessKind {
+    Read,
+    Write,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct CycleStep {
+    pub thread: ThreadReport,
+    pub holds: HeldLock,
+    pub wants: HeldLock,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct ThreadReport {
+    pub id: u64,
+    pub name: String,
+    #[serde(rename = "virtual")]
+    pub is_virtual: bool,
+    pub started: Option<ThreadStart>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct ThreadStart {
+    /// The name of the thread that started it.
+    pub by: String,
+    pub stack: Vec<Frame>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct HeldLock {
+    /// Tells the locks of one trace apart: `com.acme.Account#12`, `com.acme.Account.class`.
+    pub name: String,
+    pub class: String,
+    pub mode: HoldMode,
+    /// Where it was acquired, or asked for.
+    pub stack: Vec<Frame>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum HoldMode {
+    Monitor,
+    Exclusive,
+    Shared,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
+pub struct Frame {
+    /// Empty in an STD trace, where `method` names the location.
+    pub class: String,
+    pub method: String,
+    pub file: Option<String>,
+    pub line: Option<u16>,
+}
+
+/// Makes one finding of those with the same fingerprint, and puts the most pressing first.
+pub fn merge(findings: impl IntoIterator<Item = Finding>) -> Vec<Finding> {
+    let mut merged = BTreeMap::new();
+    for finding in findings {
+        match merged.entry(finding.fingerprint.clone()) {
+            Entry::Vacant(entry) => drop(entry.insert(finding)),
+            Entry::Occupied(entry) => entry.into_mut().absorb(finding),
+        }
+    }
+    let mut findings: Vec<Finding> = merged.into_values().collect();
+    findings.sort_by_cached_key(|it| (it.likely_benign, it.rule, it.certainty, it.subject.clone()));
+    findings
+}
+
+impl Finding {
+    fn absorb(&mut self, mut other: Finding) {
+        if (other.likely_benign, other.certainty) < (self.likely_benign, self.certainty) {
+            std::mem::swap(self, &mut other);
+        }
+        self.count += other.count;
+        if let (Evidence::Conflict(kept), Evidence::Conflict(other)) = (&mut self.evidence, other.evidence) {
+            kept.spin_flag |= other.spin_flag;
+            let shown = other.accesses.into_iter().filter_map(|access| access.stack.into_iter().next());
+            kept.add_sites(shown.chain(other.other_sites));
+        }
+    }
+}
+
+impl Conflict {
+    pub(crate) fn add_sites(&mut self, sites: impl Iterator<Item = Frame>) {
+        let is_shown = |site: &Frame| self.accesses.iter().any(|access| access.stack.first() == Some(site));
+        self.other_sites.extend(sites.filter(|site| !is_shown(site)));
+        self.other_sites.sort();
+        self.other_sites.dedup();
+    }
+}
+
+impl Rule {
+    pub fn name(self) -> &'static str {
+        match self {
+            Rule::Deadlock => "deadlock",
+            Rule::DataRace => "data-race",
+            Rule::LockDiscipline => "lock-discipline",
+        }
+    }
+
+    /// FNV-1a, which unlike the standard library's hashers is the same in every release.
+    pub(crate) fn fingerprint<'a>(self, parts: impl IntoIterator<Item = &'a str>) -> String {
+        let bytes = [self.name()].into_iter().chain(parts).flat_map(|part| part.bytes().chain([0]));
+        let step = |hash: u64, byte: u8| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01B3);
+        format!("{:016x}", bytes.fold(0xCBF2_9CE4_8422_2325, step))
+    }
+}
+
+impl Frame {
+    /// The method, without the numbers that a compiler gives to lambdas and anonymous classes in source order.
+    pub(crate) fn stable_name(&self) -> String {
+        let unnumbered = |name: &str| {
+            let parts = name.split('$').map(|part| part.trim_start_matches(|c: char| c.is_ascii_digit()));
+            parts.collect::<Vec<_>>().join("$")
+        };
+        format!("{}.{}", unnumbered(&self.class), unnumbered(&self.method))
+    }
+}
+
+/// As in a Java stack trace, which editors turn into a link.
+impl fmt::Display for Frame {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Frame { class, method, file, line } = self;
+        let file = file.as_deref().unwrap_or("Unknown Source");
+        match line {
+            _ if class.is_empty() => out.write_str(method),
+            Some(line) => write!(out, "{class}.{method}({file}:{line})"),
+            None => write!(out, "{class}.{method}({file})"),
+        }
+    }
+}

@@ -1,0 +1,157 @@
+//! `races`: conflicting accesses that happens-before does not order, or orders only by luck.
+//!
+//! A variable's history is its last write and the reads since, compared by epoch, as in Flanagan and Freund,
+//! "FastTrack: Efficient and Precise Dynamic Race Detection". Every variable with a race is found, though
+//! not every racing pair. Unlike FastTrack it keeps each thread's last read even when the reads are ordered,
+//! because the order may be lock order, which `predict.rs` looks through.
+
+use smallvec::SmallVec;
+use unravel_trace_format::Access;
+
+use super::Pass;
+use super::conflicts::{Conflicts, Pair};
+use super::predict::{self, Unconfirmed};
+use crate::limits::{ACCESSES_PER_VARIABLE, Cut};
+use crate::replay::{Observer, Order, Record, Replay, Step, Target};
+use crate::shadow::Shadow;
+use crate::{Certainty, Finding, Rule};
+
+#[derive(Default)]
+pub struct Races {
+    shadow: Shadow<History>,
+    checker: Checker,
+}
+
+#[derive(Clone, Default)]
+struct History {
+    write: Option<Record>,
+    /// Oldest first, and one for each thread.
+    reads: SmallVec<[Record; 1]>,
+    /// Whether the last writer read the variable before, with no other thread's write since.
+    writer_has_read: bool,
+    has_forgotten_reads: bool,
+}
+
+#[derive(Default)]
+struct Checker {
+    conflicts: Conflicts,
+    unconfirmed: Unconfirmed,
+}
+
+impl Observer for Races {
+    fn orders(&self) -> &'static [Order] {
+        &[Order::Observed, Order::Required]
+    }
+
+    fn access(&mut self, replay: &mut Replay, access: Access, target: Target) {
+        self.shadow.update(replay, access, target, |replay, history, index| match access {
+            Access::Read => self.checker.read(replay, history, target, index),
+            Access::Write => self.checker.write(replay, history, target, index),
+        });
+    }
+
+    fn step(&mut self, _: &mut Replay, step: Step) {
+        if !matches!(step, Step::Linked { .. } | Step::Escaped(_) | Step::Consulted(_)) {
+            self.checker.unconfirmed.confirm(&mut self.checker.conflicts);
+        }
+    }
+
+    fn sweep(&mut self, replay: &Replay) -> usize {
+        self.shadow.sweep(replay)
+    }
+}
+
+impl Pass for Races {
+    fn finish(self: Box<Self>, replay: &mut Replay) -> Vec<Finding> {
+        let Checker { mut conflicts, mut unconfirmed } = self.checker;
+        unconfirmed.confirm(&mut conflicts);
+        conflicts.into_findings(Rule::DataRace, replay)
+    }
+}
+
+impl Checker {
+    #[inline]
+    fn read(&mut self, replay: &mut Replay, history: &mut History, target: Target, index: Option<u32>) {
+        let own = history.reads.iter().position(|read| read.thread == replay.running);
+        if own.is_some_and(|own| history.reads[own].moment.epoch == replay.running().now()) {
+            return;
+        }
+        if let Some(write) = history.write.as_ref().filter(|write| write.thread != replay.running) {
+            if !self.check(replay, write, Access::Read, target, index) {
+                self.unconfirmed.withdraw(replay.running, &write.moment);
+            }
+            replay.running_mut().require(&write.moment);
+        }
+        let read = replay.record(Access::Read, target.object());
+        if let Some(own) = own {
+            return history.reads[own] = read;
+        }
+        if history.reads.len() == ACCESSES_PER_VARIABLE {
+            let oldest = history.reads.remove(0);
+            history.has_forgotten_reads |= !replay.running().follows(Order::Observed, oldest.moment.epoch);
+            predict::outdate(replay, &oldest);
+        }
+        history.reads.push(read);
+    }
+
+    #[inline]
+    fn write(&mut self, replay: &mut Replay, history: &mut History, target: Target, index: Option<u32>) {
+        for earlier in history.write.iter().chain(&history.reads) {
+            if earlier.thread != replay.running {
+                self.check(replay, earlier, Access::Write, target, index);
+            }
+        }
+        if let Some(write) = history.write.as_ref().filter(|write| write.thread != replay.running)
+            && std::mem::take(&mut history.writer_has_read)
+        {
+            predict::outdate(replay, write);
+        }
+        for read in &history.reads {
+            if read.thread == replay.running {
+                history.writer_has_read = true;
+            } else {
+                predict::outdate(replay, read);
+            }
+        }
+        history.reads.clear();
+        if std::mem::take(&mut history.has_forgotten_reads) {
+            replay.cuts.insert(Cut::Readers);
+        }
+        history.write = Some(replay.record(Access::Write, target.object()));
+    }
+
+    /// Returns whether the running thread's access races with `earlier`, which another thread made.
+    #[inline]
+    fn check(
+        &mut self,
+        replay: &mut Replay,
+        earlier: &Record,
+        access: Access,
+        target: Target,
+        index: Option<u32>,
+    ) -> bool {
+        let thread = replay.running();
+        let certainty = if !thread.follows(Order::Observed, earlier.moment.epoch) {
+            Certainty::Observed
+        } else if predict::can_meet(replay, earlier) {
+            Certainty::Predicted
+        } else {
+            return false;
+        };
+        // A wait that ends in an exception is replayed late, so that two threads can seem to hold one lock.
+        let mut held = earlier.moment.held.iter();
+        if held.any(|theirs| thread.held().iter().any(|ours| ours.claim.excludes(&theirs.claim))) {
+            return false;
+        }
+        let records = [earlier.clone(), replay.record(access, target.object())];
+        let pair = Pair { records, target, index, certainty };
+        if certainty == Certainty::Predicted
+            && matches!(target, Target::Elements { indices, .. } if indices.count > 1)
+        {
+            self.unconfirmed.add(pair, &mut self.conflicts);
+        } else {
+            self.conflicts.add(pair);
+        }
+        true
+    }
+}

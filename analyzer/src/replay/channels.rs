@@ -1,0 +1,113 @@
+//! Replays the edges other than locks': channels, starts and joins.
+
+use smallvec::SmallVec;
+use unravel_trace_format::{Channel, ChannelKind, ObjectId, ThreadId};
+
+use super::order::{Order, Past};
+use super::{Replay, Step, ThreadIndex};
+
+/// All that has been sent on a channel that more than one thread uses.
+#[derive(Default)]
+pub struct Sent {
+    pasts: [Past; Order::ALL.len()],
+    count: u64,
+    /// Who has received since another thread last sent. A folded trace does not show them receiving again.
+    receivers: SmallVec<[ThreadIndex; 4]>,
+}
+
+/// A `Wake` names only its lock, so all the conditions of a lock are one channel.
+pub fn notifications_of(lock: ObjectId) -> Channel {
+    Channel { kind: ChannelKind::Notify, object: lock, slot: 0 }
+}
+
+impl Replay<'_> {
+    pub(super) fn send(&mut self, channel: Channel) {
+        let Some(channel) = self.shared_channel(channel) else { return };
+        let sent = self.channels.entry(channel).or_default();
+        sent.count += 1;
+        sent.receivers.retain(|&mut receiver| {
+            if receiver != self.running {
+                let thread = &mut self.threads[receiver as usize];
+                thread.outdated_until = thread.now().tick;
+            }
+            receiver == self.running
+        });
+        let thread = &mut self.threads[self.running as usize];
+        for &order in &self.orders {
+            if order != Order::Structural || channel.kind.is_structural() {
+                sent.pasts[order as usize].add(thread.past(order));
+            }
+        }
+        thread.pin_sections();
+        thread.tick();
+        self.steps.push(Step::Sent(channel));
+    }
+
+    pub(super) fn receive(&mut self, channel: Channel) {
+        let Some(channel) = self.shared_channel(channel) else { return };
+        let sent = self.channels.entry(channel).or_default();
+        for &order in &self.orders {
+            self.threads[self.running as usize].learn(order, &sent.pasts[order as usize]);
+        }
+        // A class is initialised once, so what was received from it never goes out of date.
+        if channel.kind != ChannelKind::ClassInit && sent.receivers.last() != Some(&self.running) {
+            if sent.receivers.len() == sent.receivers.capacity() {
+                sent.receivers.sort_unstable();
+                sent.receivers.dedup();
+                sent.receivers.reserve(sent.receivers.len());
+            }
+            sent.receivers.push(self.running);
+        }
+        self.steps.push(Step::Received(channel));
+    }
+
+    pub(super) fn sends(&self, channel: Channel) -> u64 {
+        self.channels.get(&channel).map_or(0, |sent| sent.count)
+    }
+
+    pub(super) fn start(&mut self, id: ThreadId) {
+        if !self.indices.contains_key(&id) {
+            let (child, stack) = (self.add_thread(id), self.stack());
+            self.threads[child as usize].started = Some((self.running, stack));
+            self.pass_on(self.running, child);
+            self.steps.push(Step::Started(child));
+        }
+    }
+
+    pub(super) fn join(&mut self, id: ThreadId) {
+        if let Some(&ended) = self.indices.get(&id).filter(|&&ended| ended != self.running) {
+            self.pass_on(ended, self.running);
+            self.steps.push(Step::Joined(ended));
+        }
+    }
+
+    /// Nothing says what a thread with no `Start` came after, so it is taken to follow all there has been.
+    pub(super) fn adopt(&mut self, id: ThreadId) -> ThreadIndex {
+        for index in self.recent.drain(..) {
+            let thread = &mut self.threads[index as usize];
+            self.everything.raise(index, thread.now().tick);
+            thread.is_recent = false;
+            thread.pin_sections();
+            thread.tick();
+        }
+        let (index, everything) = (self.add_thread(id), Past::of_all(self.everything.clone()));
+        self.orders.iter().for_each(|&order| self.threads[index as usize].learn(order, &everything));
+        self.steps.push(Step::Appeared);
+        index
+    }
+
+    fn pass_on(&mut self, from: ThreadIndex, to: ThreadIndex) {
+        for &order in &self.orders {
+            let past = self.threads[from as usize].past(order);
+            self.threads[to as usize].learn(order, &past);
+        }
+        self.threads[from as usize].pin_sections();
+        self.threads[from as usize].tick();
+    }
+
+    fn shared_channel(&mut self, channel: Channel) -> Option<Channel> {
+        let channel =
+            if channel.kind == ChannelKind::Notify { notifications_of(channel.object) } else { channel };
+        self.census.is_shared(channel.object, &mut self.pages).then_some(channel)
+    }
+}

@@ -1,0 +1,277 @@
+//! Plays a trace back, keeping each thread's stack and locks and the orderings between threads.
+
+mod channels;
+mod clock;
+mod locks;
+mod observer;
+mod order;
+mod section;
+mod stack;
+mod thread;
+
+use std::collections::BTreeSet;
+
+use rustc_hash::FxHashMap;
+use unravel_trace_format::{Access, Catalog, Channel, Damage, Event, ObjectId, ThreadId, Trace};
+
+pub use clock::{Clock, ThreadIndex, Tick};
+pub use observer::{Observer, Record, Step, Target};
+pub use order::{Epoch, Order};
+pub use section::{Claim, LockId, Section};
+pub use stack::Stack;
+pub use thread::{Moment, Thread};
+
+use crate::limits::Cut;
+use crate::survey::{Census, PageCache};
+
+/// Calls to the observers between two sweeps: this many for each entry that the last sweep kept, so that
+/// sweeping takes a fixed share of the time.
+const CALLS_PER_KEPT_ENTRY: usize = 2;
+
+pub struct Replay<'a> {
+    pub catalog: &'a Catalog,
+    pub threads: Vec<Thread>,
+    pub running: ThreadIndex,
+    pub paths: stack::Paths,
+    pub cuts: BTreeSet<Cut>,
+    pub events: u64,
+    /// What ended the replay early.
+    pub damage: Option<Damage>,
+    census: &'a Census,
+    pages: PageCache,
+    orders: Vec<Order>,
+    follows_references: bool,
+    time: u64,
+    indices: FxHashMap<ThreadId, ThreadIndex>,
+    locks: FxHashMap<LockId, locks::Lock>,
+    channels: FxHashMap<Channel, channels::Sent>,
+    sections: u64,
+    /// Where every thread had got to, but for the `recent` ones.
+    everything: Clock,
+    recent: Vec<ThreadIndex>,
+    /// Not yet told to the observers.
+    steps: Vec<Step>,
+    calls_until_sweep: usize,
+    sweeps: usize,
+}
+
+type Observers<'a, 'b> = &'a mut [&'b mut dyn Observer];
+
+impl<'a> Replay<'a> {
+    /// Plays the whole trace, and returns the state at its end.
+    pub fn run(trace: &'a Trace, census: &'a Census, observers: Observers) -> Replay<'a> {
+        let mut replay = Replay::new(trace, census, observers);
+        let (mut merged, mut events) = (trace.merged(), 0);
+        for (id, event) in &mut merged {
+            events += 1;
+            replay.play(id, event, observers);
+        }
+        if replay.paths.is_full() {
+            replay.cuts.insert(Cut::CallPaths);
+        }
+        (replay.events, replay.damage) = (events, merged.damage().cloned());
+        replay
+    }
+
+    pub fn thread(&self, index: ThreadIndex) -> &Thread {
+        &self.threads[index as usize]
+    }
+
+    #[inline(always)]
+    pub fn running(&self) -> &Thread {
+        self.thread(self.running)
+    }
+
+    #[inline(always)]
+    pub fn running_mut(&mut self) -> &mut Thread {
+        &mut self.threads[self.running as usize]
+    }
+
+    #[inline]
+    pub fn stack(&mut self) -> Stack {
+        self.threads[self.running as usize].frames.snapshot(&mut self.paths)
+    }
+
+    /// The access that the running thread is making.
+    #[inline]
+    pub fn record(&mut self, access: Access, object: ObjectId) -> Record {
+        let is_frozen = self.is_frozen(access, object);
+        let moment = self.running_mut().moment().clone();
+        Record { moment, stack: self.stack(), thread: self.running, access, is_frozen }
+    }
+
+    #[inline]
+    pub fn is_frozen(&self, access: Access, object: ObjectId) -> bool {
+        access == Access::Write && self.census.is_frozen_later(object, self.running().id, self.running().pops)
+    }
+
+    /// Whether the object may be mentioned again.
+    pub fn is_live(&self, object: ObjectId) -> bool {
+        self.census.is_live(object, self.time)
+    }
+
+    fn new(trace: &'a Trace, census: &'a Census, observers: Observers) -> Replay<'a> {
+        let is_wanted = |order: &Order| observers.iter().any(|observer| observer.orders().contains(order));
+        Replay {
+            catalog: trace.catalog(),
+            threads: Vec::new(),
+            running: 0,
+            paths: stack::Paths::default(),
+            cuts: BTreeSet::new(),
+            events: 0,
+            damage: None,
+            census,
+            pages: PageCache::default(),
+            orders: Order::ALL.into_iter().filter(is_wanted).collect(),
+            follows_references: observers.iter().any(|observer| observer.follows_references()),
+            time: 0,
+            indices: FxHashMap::default(),
+            locks: FxHashMap::default(),
+            channels: FxHashMap::default(),
+            sections: 0,
+            everything: Clock::default(),
+            recent: Vec::new(),
+            steps: Vec::new(),
+            calls_until_sweep: 0,
+            sweeps: 0,
+        }
+    }
+
+    #[inline(always)]
+    fn play(&mut self, id: ThreadId, event: Event, observers: Observers) {
+        if let Event::Time(time) = event {
+            return self.begin_turn(id, time, observers);
+        }
+        let thread = &mut self.threads[self.running as usize];
+        thread.blocked = None;
+        match event {
+            Event::Push { site } => thread.frames.push(site),
+            Event::At { site } => thread.frames.move_to(site),
+            Event::Pop { count } => {
+                thread.frames.pop(count);
+                thread.pops += 1;
+            }
+            Event::Field { site, access, object, field } => {
+                thread.frames.move_to(site);
+                if !self.census.is_final(field) && self.census.is_shared(object, &mut self.pages) {
+                    self.access(access, Target::Field { object, field }, observers);
+                }
+            }
+            Event::Elements { site, access, array, class, indices } => {
+                thread.frames.move_to(site);
+                if self.census.is_shared(array, &mut self.pages) {
+                    self.access(access, Target::Elements { array, class, indices }, observers);
+                }
+            }
+            Event::Contents { access, object, class } if self.census.is_shared(object, &mut self.pages) => {
+                self.access(access, Target::Contents { object, class }, observers);
+            }
+            Event::Link { .. } | Event::Escape { .. } if !self.follows_references => {}
+            Event::Contents { .. } | Event::Argument { .. } | Event::Value { .. } | Event::Result { .. } => {}
+            _ => self.play_step(event, observers),
+        }
+    }
+
+    #[inline(never)]
+    fn access(&mut self, access: Access, target: Target, observers: Observers) {
+        if self.census.is_written(target.object(), &mut self.pages) {
+            observers.iter_mut().for_each(|observer| observer.access(self, access, target));
+            self.count_call(observers);
+        } else if self.follows_references {
+            self.steps.push(Step::Consulted(target.object()));
+            self.tell(observers);
+        }
+    }
+
+    #[inline(never)]
+    fn play_step(&mut self, event: Event, observers: Observers) {
+        match event {
+            Event::Acquire { lock, class, mode, tried } => self.acquire(lock, class, mode, tried),
+            Event::Release { lock, mode } => self.release(lock, mode),
+            Event::Wait { lock, mode } => self.wait(lock, mode),
+            Event::Wake { lock, mode } => self.wake(lock, mode),
+            Event::Blocked { lock, class, mode } => {
+                self.running_mut().blocked = Some(self.claim(lock, class, mode));
+            }
+            Event::Opaque => self.opaque(),
+            Event::Send(channel) => self.send(channel),
+            Event::Receive(channel) => self.receive(channel),
+            Event::Start { thread } => self.start(thread),
+            Event::Join { thread } => self.join(thread),
+            Event::End => {
+                let will_be_joined = self.census.is_joined(self.running().id);
+                self.running_mut().retire(will_be_joined);
+            }
+            Event::Link { holder, object } if self.census.may_lead_to_shared(object, &mut self.pages) => {
+                self.steps.push(Step::Linked { holder, object });
+            }
+            Event::Link { holder, .. } if self.census.is_shared(holder, &mut self.pages) => {
+                self.steps.push(Step::Consulted(holder));
+            }
+            Event::Escape { object } if self.census.may_lead_to_shared(object, &mut self.pages) => {
+                self.steps.push(Step::Escaped(object));
+            }
+            _ => {}
+        }
+        self.tell(observers);
+    }
+
+    #[inline(never)]
+    fn begin_turn(&mut self, id: ThreadId, time: u64, observers: Observers) {
+        self.time = time;
+        if self.threads.get(self.running as usize).is_none_or(|thread| thread.id != id) {
+            self.running = self.indices.get(&id).copied().unwrap_or_else(|| self.adopt(id));
+        }
+        if !std::mem::replace(&mut self.running_mut().is_recent, true) {
+            self.recent.push(self.running);
+        }
+        self.tell(observers);
+    }
+
+    fn add_thread(&mut self, id: ThreadId) -> ThreadIndex {
+        let index = self.threads.len() as ThreadIndex;
+        self.threads.push(Thread::new(id, index));
+        self.indices.insert(id, index);
+        index
+    }
+
+    #[inline]
+    fn tell(&mut self, observers: Observers) {
+        for position in 0..self.steps.len() {
+            let step = self.steps[position];
+            observers.iter_mut().for_each(|observer| observer.step(self, step));
+            self.count_call(observers);
+        }
+        self.steps.clear();
+    }
+
+    #[inline]
+    fn count_call(&mut self, observers: Observers) {
+        match self.calls_until_sweep.checked_sub(1) {
+            Some(left) => self.calls_until_sweep = left,
+            None => self.sweep(observers),
+        }
+    }
+
+    #[cold]
+    fn sweep(&mut self, observers: Observers) {
+        let (census, time) = (self.census, self.time);
+        let kept = sweep_map(&mut self.locks, |lock, _| census.is_live(lock.object, time))
+            + sweep_map(&mut self.channels, |channel, _| census.is_live(channel.object, time))
+            + observers.iter_mut().map(|observer| observer.sweep(self)).sum::<usize>();
+        // Early sweeps are frequent, so that short traces take this path too.
+        self.sweeps += 1;
+        self.calls_until_sweep = kept * CALLS_PER_KEPT_ENTRY + self.sweeps.min(1 << 14);
+    }
+}
+
+/// Keeps the entries that are wanted, gives back the room of the others, and says how many stay.
+pub fn sweep_map<K: Eq + std::hash::Hash, V>(
+    map: &mut FxHashMap<K, V>,
+    is_wanted: impl FnMut(&K, &mut V) -> bool,
+) -> usize {
+    let before = map.len();
+    map.retain(is_wanted);
+    map.shrink_to(before * 2);
+    map.len()
+}

@@ -1,0 +1,82 @@
+//! What the replay tells those who follow it.
+
+use std::rc::Rc;
+
+use unravel_trace_format::{Access, Channel, ClassId, FieldId, Indices, ObjectId};
+
+use super::{Claim, Moment, Order, Replay, Stack, ThreadIndex};
+
+/// Hears only of what involves more than one thread. Each call is about the replay's running thread.
+pub trait Observer {
+    /// The replay keeps only the orders that some observer names.
+    fn orders(&self) -> &'static [Order];
+
+    /// Whether it wants [`Step::Linked`], [`Step::Escaped`] and [`Step::Consulted`].
+    fn follows_references(&self) -> bool {
+        false
+    }
+
+    fn access(&mut self, _replay: &mut Replay, _access: Access, _target: Target) {}
+
+    /// Called once the step has taken effect.
+    fn step(&mut self, _replay: &mut Replay, _step: Step) {}
+
+    /// Drops the state of objects that are no longer [live](Replay::is_live), and says how many entries stay.
+    fn sweep(&mut self, replay: &Replay) -> usize;
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum Target {
+    Field { object: ObjectId, field: FieldId },
+    Elements { array: ObjectId, class: ClassId, indices: Indices },
+    Contents { object: ObjectId, class: ClassId },
+}
+
+impl Target {
+    #[inline(always)]
+    pub fn object(self) -> ObjectId {
+        match self {
+            Target::Field { object, .. } | Target::Contents { object, .. } => object,
+            Target::Elements { array, .. } => array,
+        }
+    }
+}
+
+/// An event other than an access, with re-entrant holds left out and missing releases put in.
+#[derive(Clone, Copy, Debug)]
+pub enum Step {
+    /// The running thread's innermost section began, by an acquire or at the end of a wait.
+    Acquired {
+        claim: Claim,
+        tried: bool,
+    },
+    /// `thread` is not the running one if the release is missing from the trace or was made for it.
+    Released {
+        thread: ThreadIndex,
+        claim: Claim,
+    },
+    Sent(Channel),
+    Received(Channel),
+    Started(ThreadIndex),
+    Joined(ThreadIndex),
+    /// The first event of a thread that nobody started.
+    Appeared,
+    Linked {
+        holder: ObjectId,
+        object: ObjectId,
+    },
+    Escaped(ObjectId),
+    /// A shared object was used in a way that no other call tells of.
+    Consulted(ObjectId),
+}
+
+/// An access, as a pass remembers it.
+#[derive(Clone)]
+pub struct Record {
+    pub moment: Rc<Moment>,
+    pub stack: Stack,
+    pub thread: ThreadIndex,
+    pub access: Access,
+    /// A write that a final field goes on to publish.
+    pub is_frozen: bool,
+}

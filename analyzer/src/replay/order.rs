@@ -1,0 +1,126 @@
+//! The orderings, and how knowledge of the past moves between threads.
+//!
+//! One invariant saves most joins: whoever knows a thread up to some tick also knows all that the thread had
+//! learnt by that tick. A thread therefore ticks whenever it learns or tells anything.
+
+use super::clock::{Clock, ThreadIndex, Tick};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Order {
+    /// Start, join, class initialisation and hand-offs, which hold in every schedule.
+    Structural,
+    /// Those, and volatiles, atomics, concurrent collections, notification, interrupts and spin flags.
+    Publication,
+    /// Those, and each release before the next acquire: happens-before.
+    Observed,
+    /// What must come first for the thread to get where it is in any schedule. `section.rs` has the rules.
+    Required,
+}
+
+impl Order {
+    pub const ALL: [Order; 4] = [Order::Structural, Order::Publication, Order::Observed, Order::Required];
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Epoch {
+    pub thread: ThreadIndex,
+    pub tick: Tick,
+}
+
+/// What a thread knows of the others in one order.
+#[derive(Clone, Default)]
+pub struct View {
+    clock: Clock,
+    /// The first tick at which the thread knew all this.
+    since: Tick,
+}
+
+/// What has been left for others to learn, in a lock, a channel or a variable.
+#[derive(Clone, Default)]
+pub struct Past {
+    clock: Clock,
+    /// Set while this is exactly one thread's past, whose own entry is then not in `clock`.
+    tip: Option<Tip>,
+}
+
+#[derive(Clone, Copy)]
+struct Tip {
+    epoch: Epoch,
+    since: Tick,
+}
+
+impl View {
+    pub fn clock(&self) -> &Clock {
+        &self.clock
+    }
+
+    /// The past of the thread that has this view and is at `now`.
+    pub fn past(&self, now: Epoch) -> Past {
+        Past { clock: self.clock.clone(), tip: Some(Tip { epoch: now, since: self.since.max(1) }) }
+    }
+
+    /// Returns whether anything may have been new, in which case the thread must tick.
+    #[inline]
+    pub fn learn(&mut self, now: Epoch, past: &Past) -> bool {
+        let is_new = match past.tip {
+            None => !past.clock.is_empty() && self.absorb(now.thread, &past.clock),
+            Some(Tip { epoch, since }) => {
+                let known = self.clock.get(epoch.thread);
+                if epoch.thread == now.thread || known >= epoch.tick {
+                    return false;
+                }
+                if known < since {
+                    self.absorb(now.thread, &past.clock);
+                }
+                self.clock.raise(epoch.thread, epoch.tick);
+                true
+            }
+        };
+        if is_new {
+            self.since = now.tick.saturating_add(1);
+        }
+        is_new
+    }
+
+    fn absorb(&mut self, owner: ThreadIndex, other: &Clock) -> bool {
+        let knows_all_of_this = other.get(owner) >= self.since.max(1);
+        if knows_all_of_this && !other.is_narrow() {
+            !std::mem::replace(&mut self.clock, other.clone()).is_same(other)
+        } else {
+            self.clock.join(other)
+        }
+    }
+}
+
+impl Past {
+    /// A past that holds each thread's own past up to its entry.
+    pub fn of_all(clock: Clock) -> Past {
+        Past { clock, tip: None }
+    }
+
+    pub fn includes(&self, epoch: Epoch) -> bool {
+        match self.tip {
+            Some(tip) if tip.epoch.thread == epoch.thread => tip.epoch.tick >= epoch.tick,
+            _ => self.clock.get(epoch.thread) >= epoch.tick,
+        }
+    }
+
+    pub fn add(&mut self, other: Past) {
+        if self
+            .tip
+            .map_or(self.clock.is_empty() || self.clock.is_same(&other.clock), |it| other.includes(it.epoch))
+        {
+            *self = other;
+            return;
+        }
+        if let Some(Tip { epoch, .. }) = self.tip.take() {
+            self.clock.raise(epoch.thread, epoch.tick);
+        }
+        if other.tip.is_none_or(|tip| self.clock.get(tip.epoch.thread) < tip.since) {
+            self.clock.join(&other.clock);
+        }
+        if let Some(Tip { epoch, .. }) = other.tip {
+            self.clock.raise(epoch.thread, epoch.tick);
+        }
+    }
+}

@@ -1,0 +1,143 @@
+//! Finds which objects are shared and when each is last used, so that the replay keeps state only for those
+//! that are shared and only while they are in use. A trace does not say when an object dies.
+
+use std::sync::{Mutex, PoisonError};
+
+use rustc_hash::FxHashSet;
+use unravel_trace_format::{
+    Access, Event, FieldId, ObjectId, Operation, SiteId, ThreadId, Trace, access_flags,
+};
+
+use super::frozen::{self, Freezes};
+use super::pages::{PageCache, Pages};
+
+#[derive(Default)]
+pub struct Census {
+    pages: Pages,
+    joined: FxHashSet<ThreadId>,
+    is_final: Vec<bool>,
+    freezes: Freezes,
+}
+
+/// What one core has seen.
+#[derive(Default)]
+struct Tally {
+    pages: Pages,
+    cache: PageCache,
+    joined: Vec<ThreadId>,
+    links_final_field: bool,
+}
+
+impl Census {
+    pub fn take(trace: &Trace) -> Census {
+        let fields = trace.catalog().fields().iter();
+        let is_final = fields.map(|field| field.access_flags & access_flags::FINAL != 0).collect();
+        let mut census = Census { is_final, ..Census::default() };
+
+        let totals = Mutex::new((Pages::default(), FxHashSet::default(), Vec::new()));
+        super::share_out(&trace.threads().collect::<Vec<_>>(), |threads| {
+            let mut tally = Tally::default();
+            for thread in threads {
+                tally.count(trace, thread, &census);
+                let (pages, joined, freezing) = &mut *totals.lock().unwrap_or_else(PoisonError::into_inner);
+                pages.absorb(&mut tally.pages, &mut tally.cache);
+                joined.extend(tally.joined.drain(..));
+                freezing.extend(std::mem::take(&mut tally.links_final_field).then_some(thread));
+            }
+        });
+        let freezing: Vec<ThreadId>;
+        (census.pages, census.joined, freezing) = totals.into_inner().unwrap_or_else(PoisonError::into_inner);
+        census.freezes = frozen::find(trace, &freezing, &census);
+        census
+    }
+
+    #[inline(always)]
+    pub fn is_written(&self, object: ObjectId, cache: &mut PageCache) -> bool {
+        self.pages.get_cached(object, cache).is_some_and(|page| page.written.has(object))
+    }
+
+    /// Whether more than one thread mentions the object. The holder of statics counts as shared.
+    #[inline(always)]
+    pub fn is_shared(&self, object: ObjectId, cache: &mut PageCache) -> bool {
+        object == ObjectId::NONE
+            || self.pages.get_cached(object, cache).is_some_and(|it| it.shared.has(object))
+    }
+
+    /// Whether the object is shared or could lead to one that is.
+    #[inline]
+    pub fn may_lead_to_shared(&self, object: ObjectId, cache: &mut PageCache) -> bool {
+        let page = self.pages.get_cached(object, cache);
+        page.is_some_and(|page| page.shared.has(object) || page.holders.has(object))
+    }
+
+    /// Whether an event at `time` or later may mention the object.
+    pub fn is_live(&self, object: ObjectId, time: u64) -> bool {
+        object == ObjectId::NONE || self.pages.get(object).is_some_and(|page| page.last_use >= time)
+    }
+
+    pub fn is_joined(&self, thread: ThreadId) -> bool {
+        self.joined.contains(&thread)
+    }
+
+    #[inline(always)]
+    pub fn is_final(&self, field: FieldId) -> bool {
+        self.is_final[field.0 as usize]
+    }
+
+    /// Whether a final field will publish what the thread writes to the object after `pops` `Pop` events.
+    pub fn is_frozen_later(&self, object: ObjectId, thread: ThreadId, pops: u64) -> bool {
+        self.freezes.get(&(object, thread)).is_some_and(|&last| pops <= last)
+    }
+
+    pub(super) fn writes_final_field(&self, trace: &Trace, site: Option<SiteId>) -> bool {
+        let operation = site.and_then(|site| trace.catalog().operation(site));
+        matches!(operation, Some((Operation::WriteField, Some(field))) if self.is_final(field))
+    }
+}
+
+impl Tally {
+    fn count(&mut self, trace: &Trace, thread: ThreadId, census: &Census) {
+        let (mut time, mut top) = (0, None);
+        for event in trace.events(thread) {
+            match event {
+                Event::Time(now) => time = now,
+                Event::Push { site } | Event::At { site } => top = Some(site),
+                Event::Pop { .. } => top = None,
+                Event::Field { site, access, object, field } => {
+                    top = Some(site);
+                    if !census.is_final(field) {
+                        self.mention(object, time, access == Access::Write);
+                    }
+                }
+                Event::Elements { site, access, array, .. } => {
+                    top = Some(site);
+                    self.mention(array, time, access == Access::Write);
+                }
+                Event::Contents { access, object, .. } => self.mention(object, time, access == Access::Write),
+                Event::Link { holder, object } => {
+                    self.links_final_field |= census.writes_final_field(trace, top);
+                    self.mention(object, time, false);
+                    self.mention(holder, time, false);
+                    self.pages.get_or_add(holder, &mut self.cache).holders.add_if(true, holder);
+                }
+                Event::Escape { object }
+                | Event::Acquire { lock: object, .. }
+                | Event::Release { lock: object, .. }
+                | Event::Wait { lock: object, .. }
+                | Event::Wake { lock: object, .. }
+                | Event::Blocked { lock: object, .. } => self.mention(object, time, false),
+                Event::Send(channel) | Event::Receive(channel) => self.mention(channel.object, time, false),
+                Event::Join { thread } if self.joined.last() != Some(&thread) => self.joined.push(thread),
+                _ => {}
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn mention(&mut self, object: ObjectId, time: u64, is_written: bool) {
+        let page = self.pages.get_or_add(object, &mut self.cache);
+        page.mentioned.add_if(true, object);
+        page.written.add_if(is_written, object);
+        page.last_use = time;
+    }
+}

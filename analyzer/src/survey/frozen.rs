@@ -1,0 +1,102 @@
+//! Finds the objects that a final field publishes (Java Language Specification, 17.5): when a constructor
+//! ends, what its final fields lead to is frozen.
+//!
+//! This is known before the replay because plain accesses have no time: a read may be replayed before the
+//! constructor that it followed.
+
+use std::sync::{Mutex, PoisonError};
+
+use rustc_hash::{FxHashMap, FxHashSet};
+use smallvec::SmallVec;
+use unravel_trace_format::{Event, ObjectId, ThreadId, Trace};
+
+use super::{Census, PageCache};
+
+/// Links in one generation. A constructor freezes what its thread linked in this one and the one before.
+const GENERATION_LINKS: usize = 1 << 19;
+
+/// Each link pays for this many steps of later walks, so that freezing one large structure over and over
+/// stays linear.
+const STEPS_PER_LINK: usize = 32;
+
+/// For a shared object and a thread: how many `Pop` events the thread had when it last froze the object.
+pub type Freezes = FxHashMap<(ObjectId, ThreadId), u64>;
+
+pub fn find(trace: &Trace, threads: &[ThreadId], census: &Census) -> Freezes {
+    let all = Mutex::new(Freezes::default());
+    super::share_out(threads, |threads| {
+        let (mut freezes, mut cache) = (Freezes::default(), PageCache::default());
+        for thread in threads {
+            follow(trace, thread, census, &mut cache, &mut freezes);
+        }
+        all.lock().unwrap_or_else(PoisonError::into_inner).extend(freezes);
+    });
+    all.into_inner().unwrap_or_else(PoisonError::into_inner)
+}
+
+fn follow(trace: &Trace, thread: ThreadId, census: &Census, cache: &mut PageCache, freezes: &mut Freezes) {
+    let mut links = RecentLinks { steps_left: 1 << 10, ..RecentLinks::default() };
+    // What unfinished constructors have stored in final fields, with the depths of their frames.
+    let mut stored: Vec<(usize, ObjectId)> = Vec::new();
+    let (mut depth, mut pops, mut top) = (0, 0, None);
+    // A thread's last frames are never popped if no event follows them.
+    for event in trace.events(thread).chain([Event::Pop { count: u32::MAX }]) {
+        match event {
+            Event::Push { site } => (depth, top) = (depth + 1, Some(site)),
+            Event::At { site } | Event::Field { site, .. } | Event::Elements { site, .. } => top = Some(site),
+            Event::Link { holder, object } if census.may_lead_to_shared(object, cache) => {
+                links.add(holder, object);
+                if census.writes_final_field(trace, top) {
+                    stored.push((depth, object));
+                }
+            }
+            Event::Pop { count } => {
+                (depth, top) = (usize::saturating_sub(depth, count as usize), None);
+                while let Some((_, root)) = stored.pop_if(|(frame, _)| *frame > depth) {
+                    links.walk(root, |object| {
+                        if census.is_shared(object, cache) {
+                            freezes.insert((object, thread), pops);
+                        }
+                    });
+                }
+                pops += 1;
+            }
+            _ => {}
+        }
+    }
+}
+
+#[derive(Default)]
+struct RecentLinks {
+    generations: [FxHashMap<ObjectId, SmallVec<[ObjectId; 2]>>; 2],
+    newest_size: usize,
+    steps_left: usize,
+}
+
+impl RecentLinks {
+    fn add(&mut self, holder: ObjectId, object: ObjectId) {
+        if self.newest_size == GENERATION_LINKS {
+            self.generations.swap(0, 1);
+            self.generations[0].clear();
+            self.newest_size = 0;
+        }
+        self.generations[0].entry(holder).or_default().push(object);
+        self.newest_size += 1;
+        self.steps_left += STEPS_PER_LINK;
+    }
+
+    fn walk(&mut self, root: ObjectId, mut visit: impl FnMut(ObjectId)) {
+        let mut seen = FxHashSet::default();
+        let mut unvisited = SmallVec::<[ObjectId; 8]>::from_slice(&[root]);
+        while let Some(holder) = unvisited.pop() {
+            visit(holder);
+            let held = self.generations.iter().filter_map(|links| links.get(&holder)).flatten();
+            for &object in held.take(self.steps_left) {
+                self.steps_left -= 1;
+                if seen.insert(object) {
+                    unvisited.push(object);
+                }
+            }
+        }
+    }
+}
