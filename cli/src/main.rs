@@ -1,1 +1,59 @@
-fn main() {}
+//! `unravel`: records JVM programs and reports their concurrency bugs. `docs/commands.md` is the manual.
+
+#![forbid(unsafe_code)]
+
+mod analyze;
+mod args;
+mod input;
+mod inspect;
+mod output;
+mod record;
+mod report;
+mod run;
+
+use std::os::unix::ffi::OsStrExt;
+use std::process::ExitCode;
+
+use anyhow::Result;
+use clap::Parser;
+
+use crate::args::{Cli, Command};
+use crate::output::Destination;
+
+const FOUND_NOTHING: u8 = 0;
+const COULD_NOT_DO_THE_JOB: u8 = 2;
+/// As with the race detectors of Go and clang.
+const FOUND_SOMETHING: u8 = 66;
+
+fn main() -> ExitCode {
+    let command = Cli::parse().command;
+    std::panic::set_hook(Box::new(|panic| {
+        let place = panic.location().map(|place| format!(" at {place}")).unwrap_or_default();
+        let payload = panic.payload();
+        let message =
+            payload.downcast_ref::<String>().map(String::as_str).or(payload.downcast_ref().copied());
+        output::tell("error", format_args!("a bug in unravel{place}: {}", message.unwrap_or("no details")));
+    }));
+    ExitCode::from(match std::panic::catch_unwind(|| execute(command)) {
+        Ok(Ok(status)) => status,
+        Ok(Err(error)) => {
+            output::tell("error", format_args!("{error:#}"));
+            COULD_NOT_DO_THE_JOB
+        }
+        Err(_) => COULD_NOT_DO_THE_JOB,
+    })
+}
+
+fn execute(command: Command) -> Result<u8> {
+    match command {
+        Command::Run(args) => run::run(args),
+        Command::Record(args) => record::record(args),
+        Command::Analyze(args) => analyze::analyze(args),
+        Command::Trace(command) => inspect::inspect(command).map(|()| FOUND_NOTHING),
+        Command::AgentPath => {
+            let path = record::find_agent()?;
+            Destination::Stdout.write(|out| out.write_all(&[path.as_os_str().as_bytes(), b"\n"].concat()))?;
+            Ok(FOUND_NOTHING)
+        }
+    }
+}

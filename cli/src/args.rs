@@ -1,0 +1,140 @@
+//! The command line. The doc comments here are the text of `--help`.
+
+use std::ffi::OsString;
+use std::path::PathBuf;
+
+use clap::{Args, Parser, Subcommand, ValueEnum};
+use unravel_analyzer::PassName;
+use unravel_trace_format::Detail;
+
+/// Finds concurrency bugs in JVM programs from one ordinary run.
+#[derive(Parser)]
+#[command(name = "unravel", version)]
+#[command(after_help = "Start with:  unravel run -- java -jar app.jar\n\n\
+                        Exit status: 0 nothing found, 66 findings, 2 could not do the job.")]
+pub struct Cli {
+    #[command(subcommand)]
+    pub command: Command,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Record a command, then report on standard error what its JVMs did wrong
+    Run(RunArgs),
+    /// Run a command so that each JVM it starts leaves a trace
+    Record(RecordArgs),
+    /// Report what is wrong in recorded runs
+    Analyze(AnalyzeArgs),
+    /// Look inside a trace
+    #[command(subcommand)]
+    Trace(TraceCommand),
+    /// Print the path of libtrace.so, for java -agentpath
+    AgentPath,
+}
+
+#[derive(Args)]
+pub struct RunArgs {
+    /// Keep the traces in this directory [default: a temporary one, removed afterwards]
+    #[arg(short, long, value_name = "DIR")]
+    pub output: Option<PathBuf>,
+    /// Write the report to this file instead of standard error
+    #[arg(long, value_name = "FILE")]
+    pub report: Option<PathBuf>,
+    #[command(flatten)]
+    pub analysis: AnalysisOptions,
+    #[command(flatten)]
+    pub recording: Recording,
+}
+
+#[derive(Args)]
+pub struct RecordArgs {
+    /// Where the traces go
+    #[arg(short, long, value_name = "DIR", default_value = "unravel-traces")]
+    pub output: PathBuf,
+    #[command(flatten)]
+    pub recording: Recording,
+}
+
+#[derive(Args)]
+pub struct Recording {
+    /// folded drops the accesses that no finding depends on; full keeps them all
+    #[arg(long, value_name = "folded|full", default_value_t = Detail::Folded)]
+    pub detail: Detail,
+    /// Trace only these application classes, or also these JDK classes; * matches any characters
+    #[arg(long, value_name = "PATTERN")]
+    pub include: Vec<String>,
+    /// Do not trace these classes
+    #[arg(long, value_name = "PATTERN")]
+    pub exclude: Vec<String>,
+    /// Stop recording a JVM when its trace is this large [default: 4g]
+    #[arg(long, value_name = "N[k|m|g]", value_parser = parse_size)]
+    pub max_size: Option<u64>,
+    /// A file that declares the program's own synchronisation
+    #[arg(long, value_name = "FILE")]
+    pub models: Vec<PathBuf>,
+    /// Anything that starts JVMs: java, mvn test, a script
+    #[arg(required = true, trailing_var_arg = true)]
+    pub command: Vec<OsString>,
+}
+
+#[derive(Args)]
+pub struct AnalyzeArgs {
+    /// A trace, a directory of traces, or a .std text trace
+    #[arg(required = true, value_name = "TRACE")]
+    pub traces: Vec<PathBuf>,
+    /// Write the report to this file instead of standard output
+    #[arg(short, long, value_name = "FILE")]
+    pub output: Option<PathBuf>,
+    #[command(flatten)]
+    pub analysis: AnalysisOptions,
+}
+
+#[derive(Args)]
+pub struct AnalysisOptions {
+    /// The passes to run, from races, lockset and deadlocks
+    #[arg(long = "pass", value_name = "NAME,…", value_delimiter = ',', default_values_t = PassName::DEFAULT)]
+    pub passes: Vec<PassName>,
+    /// The form of the report
+    #[arg(long, value_enum, default_value_t = Format::Text)]
+    pub format: Format,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum Format {
+    Text,
+    Json,
+}
+
+#[derive(Subcommand)]
+pub enum TraceCommand {
+    /// Count a trace's events, and name the classes and lines that cost most
+    Stats {
+        /// A trace, or a directory of traces
+        trace: PathBuf,
+        /// How many classes and lines to list
+        #[arg(long, value_name = "N", default_value_t = 10)]
+        top: usize,
+    },
+    /// Print every event, in the order of the replay
+    Dump {
+        /// A trace, or a directory of traces
+        trace: PathBuf,
+    },
+    /// Write what a trace's threads share as STD text, for other race detectors
+    Export {
+        /// A trace, or a directory that holds just one
+        trace: PathBuf,
+        /// Write to this file instead of standard output
+        #[arg(short, long, value_name = "FILE")]
+        output: Option<PathBuf>,
+    },
+}
+
+fn parse_size(text: &str) -> Result<u64, &'static str> {
+    let text = text.to_ascii_lowercase();
+    let units = [('k', 10), ('m', 20), ('g', 30)];
+    let scaled = units.into_iter().find_map(|(unit, shift)| Some((text.strip_suffix(unit)?, shift)));
+    let (digits, shift) = scaled.unwrap_or((&text, 0));
+    let bytes = digits.parse::<u64>().ok().and_then(|number| number.checked_mul(1 << shift));
+    bytes.filter(|&bytes| bytes > 0).ok_or("expected a size such as 500m or 8g")
+}

@@ -1,0 +1,47 @@
+//! `unravel trace`: looks inside traces.
+
+mod dump;
+mod stats;
+
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+
+use anyhow::{Result, bail};
+use unravel_analyzer::std_text;
+use unravel_trace_format::Trace;
+
+use crate::args::TraceCommand;
+use crate::input;
+use crate::output::{self, Destination, inert_line};
+
+pub fn inspect(command: TraceCommand) -> Result<()> {
+    match command {
+        TraceCommand::Stats { trace, top } => print_each(trace, |trace, out| stats::write(trace, top, out)),
+        TraceCommand::Dump { trace } => print_each(trace, dump::write),
+        TraceCommand::Export { trace, output } => export(&trace, output),
+    }
+}
+
+fn print_each(path: PathBuf, write: impl Fn(&Trace, &mut dyn Write) -> io::Result<()>) -> Result<()> {
+    for (number, file) in input::expand(&[path])?.iter().enumerate() {
+        let trace = input::open(file)?;
+        Destination::Stdout.write(|out| {
+            if number > 0 {
+                writeln!(out)?;
+            }
+            inert_line!(out, "{}", file.display())?;
+            write(&trace, out)
+        })?;
+    }
+    Ok(())
+}
+
+fn export(path: &Path, output: Option<PathBuf>) -> Result<()> {
+    let files = input::expand(&[path.to_owned()])?;
+    let [file] = &files[..] else { bail!("{} holds {} traces; name one", path.display(), files.len()) };
+    let trace = input::open(file)?;
+    Destination::choose(output, Destination::Stdout, &files)?.write(|out| {
+        std_text::export(&trace, out)?.iter().for_each(|note| output::tell("note", &note.message));
+        Ok(())
+    })
+}

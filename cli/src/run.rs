@@ -1,0 +1,40 @@
+//! `unravel run`: records a command, then analyses what it left.
+
+use std::fs::Permissions;
+use std::os::unix::fs::PermissionsExt;
+
+use anyhow::{Context, Result, anyhow};
+use tempfile::TempDir;
+
+use crate::args::RunArgs;
+use crate::output::{self, Destination};
+use crate::{analyze, record};
+
+pub fn run(args: RunArgs) -> Result<u8> {
+    let destination = Destination::choose(args.report, Destination::Stderr, &[])?;
+    let (directory, scratch) = match args.output {
+        Some(directory) => (directory, None),
+        None => private_directory().map(|scratch| (scratch.path().to_owned(), Some(scratch)))?,
+    };
+    let recorded = record::launch(&args.recording, &directory)?;
+    let status = recorded.child.status_code();
+    recorded.child.end_on_next_signal(scratch.as_ref().map(|scratch| scratch.path().to_owned()));
+
+    let outcome = match &recorded.traces[..] {
+        [] => Err(anyhow!(record::NO_TRACE)),
+        traces => analyze::report_on(traces, &args.analysis, &destination),
+    };
+    if status == 0 {
+        return outcome;
+    }
+    if let Err(error) = outcome {
+        output::tell("error", format_args!("{error:#}"));
+    }
+    Ok(status)
+}
+
+fn private_directory() -> Result<TempDir> {
+    let made =
+        tempfile::Builder::new().prefix("unravel-").permissions(Permissions::from_mode(0o700)).tempdir();
+    made.context("cannot make a temporary directory for the traces; name one with -o")
+}
