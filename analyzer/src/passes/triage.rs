@@ -1,7 +1,7 @@
 //! Tells the conflicts that Java's idioms make harmless from the rest.
 
 use rustc_hash::FxHashSet;
-use unravel_trace_format::{Access, Catalog, Idiom, Method, ObjectId, SiteId};
+use unravel_trace_format::{Access, Catalog, Idiom, ObjectId, SiteId};
 
 use super::conflicts::Pair;
 use crate::replay::{Record, Replay, Target};
@@ -30,7 +30,7 @@ pub fn drop_those_safe_by_final_fields(pairs: &mut Vec<(Pair, u64)>, replay: &Re
 pub struct Triage<'a> {
     catalog: &'a Catalog,
     /// The methods under which an object's state was written with a conflict, and not lazily.
-    unsafe_builders: FxHashSet<*const Method>,
+    unsafe_builders: FxHashSet<(&'a str, &'a str)>,
 }
 
 impl<'a> Triage<'a> {
@@ -73,8 +73,9 @@ fn idiom(record: &Record, catalog: &Catalog) -> Option<Idiom> {
     catalog.location(record.stack.top()?).site.idiom
 }
 
-fn method(catalog: &Catalog, site: SiteId) -> *const Method {
-    catalog.location(site).method
+fn method(catalog: &Catalog, site: SiteId) -> (&str, &str) {
+    let location = catalog.location(site);
+    (&location.class.name, &location.method.name)
 }
 
 fn holds_references(pair: &Pair, catalog: &Catalog) -> bool {
