@@ -27,6 +27,8 @@ struct History {
     write: Option<Record>,
     /// Oldest first, and one for each thread.
     reads: SmallVec<[Record; 1]>,
+    /// The latest access to be replaced by one under more locks, which hide it from prediction.
+    less_locked: Option<Record>,
     /// Whether the last writer read the variable before, with no other thread's write since.
     writer_has_read: bool,
     has_forgotten_reads: bool,
@@ -69,12 +71,24 @@ impl Pass for Races {
     }
 }
 
+impl History {
+    #[inline]
+    fn keep_if_less_locked(&mut self, replaced: Record, replay: &Replay) {
+        if replaced.thread == replay.running && replaced.moment.held.len() < replay.running().held().len() {
+            self.less_locked = Some(replaced);
+        }
+    }
+}
+
 impl Checker {
     #[inline]
     fn read(&mut self, replay: &mut Replay, history: &mut History, target: Target, index: Option<u32>) {
         let own = history.reads.iter().position(|read| read.thread == replay.running);
         if own.is_some_and(|own| history.reads[own].moment.epoch == replay.running().now()) {
             return;
+        }
+        if let Some(hidden) = history.less_locked.as_ref().filter(|it| it.access == Access::Write) {
+            self.check(replay, hidden, Access::Read, target, index);
         }
         if let Some(write) = history.write.as_ref().filter(|write| write.thread != replay.running) {
             if !self.check(replay, write, Access::Read, target, index) {
@@ -84,7 +98,8 @@ impl Checker {
         }
         let read = replay.record(Access::Read, target.object());
         if let Some(own) = own {
-            return history.reads[own] = read;
+            let replaced = std::mem::replace(&mut history.reads[own], read);
+            return history.keep_if_less_locked(replaced, replay);
         }
         if history.reads.len() == ACCESSES_PER_VARIABLE {
             let oldest = history.reads.remove(0);
@@ -96,31 +111,31 @@ impl Checker {
 
     #[inline]
     fn write(&mut self, replay: &mut Replay, history: &mut History, target: Target, index: Option<u32>) {
-        for earlier in history.write.iter().chain(&history.reads) {
-            if earlier.thread != replay.running {
-                self.check(replay, earlier, Access::Write, target, index);
-            }
+        for earlier in history.less_locked.iter().chain(&history.write).chain(&history.reads) {
+            self.check(replay, earlier, Access::Write, target, index);
         }
         if let Some(write) = history.write.as_ref().filter(|write| write.thread != replay.running)
             && std::mem::take(&mut history.writer_has_read)
         {
             predict::outdate(replay, write);
         }
-        for read in &history.reads {
+        while let Some(read) = history.reads.pop() {
             if read.thread == replay.running {
                 history.writer_has_read = true;
+                history.keep_if_less_locked(read, replay);
             } else {
-                predict::outdate(replay, read);
+                predict::outdate(replay, &read);
             }
         }
-        history.reads.clear();
         if std::mem::take(&mut history.has_forgotten_reads) {
             replay.cuts.insert(Cut::Readers);
         }
-        history.write = Some(replay.record(Access::Write, target.object()));
+        if let Some(replaced) = history.write.replace(replay.record(Access::Write, target.object())) {
+            history.keep_if_less_locked(replaced, replay);
+        }
     }
 
-    /// Returns whether the running thread's access races with `earlier`, which another thread made.
+    /// Returns whether the running thread's access races with `earlier`.
     #[inline]
     fn check(
         &mut self,

@@ -71,6 +71,12 @@ fn sections_that_do_not_communicate_hide_no_race() {
 }
 
 #[test]
+fn a_locked_access_does_not_hide_the_unlocked_one_before_it() {
+    let guarded = [lock(7), Write(X), unlock(7)];
+    assert_eq!(verdicts(&turns(&[(2, &[Read(X)]), (2, &guarded), (3, &guarded)]), Races), PREDICTED);
+}
+
+#[test]
 fn sections_that_communicate_keep_their_order() {
     assert_eq!(around_sections(&[Write(Y)], &[Read(Y)]), NONE);
     assert_eq!(around_sections(&[Opaque], &[]), NONE);

@@ -89,7 +89,7 @@ pub fn holds(script: &Script) -> Vec<Vec<Hold>> {
         match op {
             Op::Lock(lock, mode) | Op::TryLock(lock, mode) => held.push((lock, mode)),
             Op::Unlock(lock, mode) => {
-                drop(held.remove(held.iter().rposition(|&it| it == (lock, mode)).unwrap()))
+                held.remove(held.iter().rposition(|&it| it == (lock, mode)).unwrap());
             }
             Op::Wait(lock) => {
                 (*given_up, *held) = before.iter().partition(|&&it| it == (lock, LockMode::Monitor))

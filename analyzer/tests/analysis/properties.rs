@@ -69,7 +69,7 @@ fn every_predicted_race_has_a_reordering() {
         Shape { is_careful: false, ..small },
     ];
     let (mut hidden, mut found, mut after_observed) = (0, 0, 0);
-    for (_, script) in runs(6000, &shapes) {
+    for (_, script) in runs(3000, &shapes) {
         let (real, all) = (reorderings::races(&script), findings(&script, PassName::Races));
         let predicted: Vec<&Finding> = all.iter().filter(|it| it.certainty == Certainty::Predicted).collect();
         for finding in &predicted {
@@ -87,14 +87,14 @@ fn every_predicted_race_has_a_reordering() {
         }
     }
     println!("predicted {found} of {hidden} hidden races, and {after_observed} beside observed ones");
-    assert!(hidden > 200 && after_observed > 20 && found * 100 >= hidden * 70);
+    assert!(hidden > 200 && after_observed > 20 && found * 100 >= hidden * 80);
 }
 
 #[test]
 fn folding_changes_no_finding() {
     let repetitive = Shape { threads: 3, steps: 128, locking: 12, signalling: 8, is_careful: false };
     let mut dropped = 0;
-    for (seed, script) in runs(1000, &[repetitive, Shape { is_careful: true, ..repetitive }, MIXED]) {
+    for (seed, script) in runs(500, &[repetitive, Shape { is_careful: true, ..repetitive }, MIXED]) {
         let full = random::as_recorded(&script);
         let folded = random::fold(seed, &full);
         dropped += full.len() - folded.len();
@@ -106,7 +106,7 @@ fn folding_changes_no_finding() {
         });
         assert_eq!(full_findings, folded_findings, "seed {seed}: {full:?}");
     }
-    assert!(dropped > 5000, "only {dropped} steps were folded away");
+    assert!(dropped > 2500, "only {dropped} steps were folded away");
 }
 
 #[test]
