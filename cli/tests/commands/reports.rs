@@ -1,0 +1,112 @@
+//! `analyze` and `trace`.
+
+use std::io;
+
+use expect_test::expect_file;
+use serde_json::{Value, json};
+
+use crate::{Outcome, Workspace, sample};
+
+fn json(outcome: &Outcome) -> Value {
+    serde_json::from_str(&outcome.stdout).unwrap()
+}
+
+#[test]
+fn the_text_report() {
+    let outcome = Workspace::new().unravel(&["analyze", "bank.trace"]);
+    expect_file!["snapshots/report.txt"].assert_eq(&outcome.stdout);
+    assert_eq!(outcome.status, Some(66));
+}
+
+#[test]
+fn the_lockset_report() {
+    let workspace = Workspace::new();
+    workspace.write("locks.std", "A|acq(l)|1\nA|w(x)|2\nA|rel(l)|3\nB|r(x)|4\nB|w(x)|5\n");
+    let outcome = workspace.unravel(&["analyze", "locks.std", "--pass", "lockset"]);
+    expect_file!["snapshots/lockset.txt"].assert_eq(&outcome.stdout);
+}
+
+#[test]
+fn statistics_dump_and_export() {
+    let workspace = Workspace::new();
+    let [stats, dump, export] =
+        ["stats", "dump", "export"].map(|it| workspace.unravel(&["trace", it, "bank.trace"]));
+    expect_file!["snapshots/stats.txt"].assert_eq(&stats.stdout);
+    expect_file!["snapshots/dump.txt"].assert_eq(&dump.stdout);
+    export.assert_says(0, "note: the trace is partial");
+    workspace.write("bank.std", export.stdout);
+    let report =
+        json(&workspace.unravel(&["analyze", "bank.std", "--pass", "deadlocks", "--format", "json"]));
+    assert_eq!(report["findings"][0]["subject"], "monitor#1,monitor#2");
+}
+
+#[test]
+fn json_merges_traces_and_keeps_their_notes() {
+    let workspace = Workspace::new();
+    workspace.write("more/again.trace", sample::bank("teller"));
+    let args = ["analyze", "bank.trace", "more", "./bank.trace", "--pass", "races", "--format", "json"];
+    let report = json(&workspace.unravel(&args));
+    assert_eq!((&report["version"], report["findings"].as_array().unwrap().len()), (&json!(1), 4));
+    let first = &report["findings"][0];
+    let summary = json!([first["rule"], first["subject"], first["certainty"], first["count"]]);
+    assert_eq!(summary, json!(["data-race", "com.acme.Account.balance", "observed", 2]));
+    let frame = json!({"class": "com.acme.Bank", "method": "settle", "file": "Bank.java", "line": 61});
+    assert_eq!(first["accesses"][0]["stack"][0], frame);
+    assert_eq!(report["traces"][1]["notes"][0]["kind"], "partial");
+}
+
+#[test]
+fn a_clean_trace_exits_with_zero_and_the_report_can_go_to_a_file() {
+    let workspace = Workspace::new();
+    let outcome = workspace.unravel(&["analyze", "clean.std", "-o", "report.txt"]);
+    assert_eq!((outcome.status, &*outcome.stdout), (Some(0), ""));
+    let report = std::fs::read_to_string(workspace.0.path().join("report.txt")).unwrap();
+    assert!(report.starts_with("unravel: no findings from races, deadlocks in 1 trace"), "{report}");
+}
+
+#[test]
+fn bad_input_is_named_with_its_cause() {
+    let workspace = Workspace::new();
+    workspace.write("text.trace", "T1|r(x)|1");
+    workspace.write("bad.std", "T1|r(x)|1\nT1|r(x)\n");
+    for (args, message) in [
+        ("analyze nowhere", "cannot read nowhere: No such file"),
+        ("analyze tmp", "tmp holds no *.trace or *.std file"),
+        ("analyze text.trace", "cannot read text.trace: not an unravel trace"),
+        ("analyze bad.std", "cannot read bad.std: line 2: expected thread|op|location"),
+        ("analyze bank.trace --pass blocks", "the passes are races, lockset, deadlocks"),
+        ("analyze bank.trace -o no/report", "cannot write no/report: there is no directory no"),
+        ("analyze bank.trace -o ./bank.trace", "will not write over ./bank.trace"),
+        ("trace export .", ". holds 4 traces; name one"),
+    ] {
+        workspace.unravel(&Vec::from_iter(args.split(' '))).assert_says(2, message);
+    }
+    let outcome = workspace.unravel(&["analyze", "text.trace", "bank.trace"]);
+    outcome.assert_says(2, "cannot read text.trace");
+    assert!(outcome.stdout.contains("com.acme.Account.balance"));
+}
+
+#[test]
+fn the_programs_text_cannot_control_the_terminal() {
+    let (workspace, name) = (Workspace::new(), "a\x1b[2J\u{9b}\r\n\x7f\u{202e}z");
+    workspace.write("odd.trace", sample::bank(name));
+    for args in ["analyze", "analyze --format json", "trace stats", "trace dump", "trace export"] {
+        let outcome = workspace.unravel(&Vec::from_iter(args.split(' ').chain(["odd.trace"])));
+        let shown = outcome.stdout + &outcome.stderr;
+        assert!(shown.contains("a\\u001b[2J\\u009b"), "{args}: {shown}");
+        assert!(shown.chars().all(|c| c == '\n' || c.is_ascii() && !c.is_control()), "{args}: {shown:?}");
+    }
+    let report = json(&workspace.unravel(&["analyze", "odd.trace", "--format", "json"]));
+    assert_eq!(report["traces"][0]["command_line"][2], name);
+}
+
+#[test]
+fn a_closed_pipe_changes_no_exit_status() {
+    let workspace = Workspace::new();
+    for (args, status) in [(&["analyze", "bank.trace"][..], 66), (&["trace", "dump", "bank.trace"], 0)] {
+        let (reader, writer) = io::pipe().unwrap();
+        drop(reader);
+        let outcome = Outcome::from(workspace.command(args).stdout(writer).output().unwrap());
+        assert_eq!((outcome.status, &*outcome.stderr), (Some(status), ""));
+    }
+}
