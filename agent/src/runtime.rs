@@ -12,8 +12,6 @@ use jni::signature::{Primitive, ReturnType};
 use jni::strings::JNIString;
 use jni::{Env, jni_sig, jni_str};
 
-use crate::natives;
-
 const CLASSES: &[(&str, &[u8])] = include!(concat!(env!("OUT_DIR"), "/runtime_classes.rs"));
 
 /// The one class that another extends, and so must be defined before.
@@ -37,11 +35,8 @@ pub fn install(env: &mut Env) -> Result<()> {
     let mut classes = CLASSES.to_vec();
     classes.sort_by_key(|&(name, _)| name != BASE_CLASS);
     let names: Vec<_> = classes.iter().map(|(name, _)| JNIString::new(format!("java/lang/{name}"))).collect();
-    for (name, (simple_name, bytes)) in names.iter().zip(&classes) {
+    for (name, (_, bytes)) in names.iter().zip(&classes) {
         let class = env.define_class(Some(name), JClassLoader::null(), bytes)?;
-        if *simple_name == "UnravelAgent" {
-            natives::register(env, &class)?;
-        }
         env.delete_local_ref(class);
     }
     // Finding a class initialises it, which no probe should have to do on a nearly full stack or heap.

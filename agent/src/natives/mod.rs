@@ -18,7 +18,7 @@ use crate::recorder::Recorder;
 /// Ties each Java declaration to a function whose parameters are checked against the same list.
 macro_rules! natives {
     ($($name:literal $descriptor:literal $function:path: ($($parameter:ident: $type:ty),*) -> $result:ty = $failure:expr;)*) => {
-        pub fn register(env: &mut Env, class: &JClass) -> jni::errors::Result<()> {
+        fn register(env: &mut Env, class: &JClass) -> jni::errors::Result<()> {
             $({
                 extern "system" fn native<'l>(mut env: EnvUnowned<'l>, _: JClass<'l>, $($parameter: $type),*) -> $result {
                     answer(&mut env, |recorder, env| $function(recorder, env, $($parameter),*)).unwrap_or($failure)
@@ -59,6 +59,13 @@ natives! {
     "ruleField" "(III)Ljava/lang/String;" models::rule_field: (rule: jint, path: jint, step: jint) -> JString<'l> = JString::null();
     "modelField" "(Ljava/lang/Class;I)Ljava/lang/String;" models::model_field: (class: JClass<'l>, role: jint) -> JString<'l> = JString::null();
     "use" "(II)I" models::use_by: (family: jint, name: jint) -> jint = 0;
+}
+
+/// The one native that the JVM finds by name. It warns, on the program's stdout, if the natives of a JDK
+/// class are registered from anywhere but that class.
+#[unsafe(no_mangle)]
+extern "system" fn Java_java_lang_UnravelAgent_registerNatives<'l>(mut env: EnvUnowned<'l>, class: JClass<'l>) {
+    answer(&mut env, |_, env| register(env, &class).ok());
 }
 
 /// An `OutOfMemoryError` that JNI raises is left pending, for the probe to catch.

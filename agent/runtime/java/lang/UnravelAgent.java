@@ -4,6 +4,10 @@ import jdk.internal.misc.Unsafe;
 
 /** The native half of the recorder, and the global clock. A native that fails returns 0, -1 or null. */
 final class UnravelAgent {
+    static {
+        registerNatives();
+    }
+
     static final Unsafe UNSAFE = Unsafe.getUnsafe();
 
     /** Whether every access is kept. */
@@ -34,6 +38,8 @@ final class UnravelAgent {
             lostInTrace = lost;
         }
     }
+
+    private static native void registerNatives();
 
     private static native long setting(int which);
 
