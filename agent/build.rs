@@ -20,14 +20,14 @@ fn build() -> Result<(), Box<dyn Error>> {
     }
     let in_java_home = env::var_os("JAVA_HOME").map(|home| Path::new(&home).join("bin/javac"));
     let javac = in_java_home.filter(|path| path.exists()).unwrap_or_else(|| "javac".into());
-    // `--release` would hide the JDK's internal classes.
+    // `--release` would hide the JDK's internal classes, and probes must not bootstrap call sites.
     let status = Command::new(&javac)
         .args([
             "-source",
             "17",
             "-target",
             "17",
-            "-Xlint:-options",
+            "-Xlint:-options", "-XDstringConcat=inline",
             "--patch-module",
             "java.base=runtime",
             "-d",

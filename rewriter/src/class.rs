@@ -28,12 +28,18 @@ pub struct Context<'a> {
     pub may_have_initializer: bool,
     pub rules: Vec<RuleId>,
     pub spun_arrays: Vec<SpunArray<'a>>,
-    /// Pool indices of the probes used so far, and 0 for the others.
-    pub probes: [u16; Probe::COUNT],
-    pub depth_field: u16,
+    pub constants: Constants,
     pub callees: FxHashMap<u16, Callee>,
     pub member_indices: FxHashMap<MemberRef<'a>, u16>,
     pub out: Rewritten,
+}
+
+/// Pool indices of the runtime's members, or 0 for those that the class has not used yet.
+#[derive(Clone, Copy)]
+pub struct Constants {
+    pub probes: [u16; Probe::COUNT],
+    pub enter: u16,
+    pub depth: u16,
 }
 
 pub fn rewrite(rewriter: &Rewriter, bytes: &[u8], role: Role) -> Result<Option<Rewritten>, Error> {
@@ -101,8 +107,7 @@ impl<'a> Context<'a> {
             may_have_initializer: inherits_from_application || declares(b"<clinit>"),
             rules: rewriter.models.rules_in(&code.name, is_application && declares(b"finalize")),
             spun_arrays: Vec::new(),
-            probes: [0; Probe::COUNT],
-            depth_field: 0,
+            constants: Constants { probes: [0; Probe::COUNT], enter: 0, depth: 0 },
             callees: FxHashMap::default(),
             member_indices: FxHashMap::default(),
             out: Rewritten { code, ..Rewritten::default() },
@@ -194,14 +199,14 @@ impl<'a> Context<'a> {
     ) -> Result<Option<Vec<u8>>, Error> {
         let text = |index| self.class.pool.utf8(index).map(|name| decode_name(name).into_owned());
         let (name, descriptor) = (text(member.name)?, text(member.descriptor)?);
-        let (mark, probes, sites) =
-            (self.class.pool.mark(), (self.probes, self.depth_field), self.out.sites.len());
+        let (mark, constants, sites) =
+            (self.class.pool.mark(), self.constants, self.out.sites.len());
         let mut outcome = (Coverage::Nothing, None);
         for coverage in down_from(most) {
             match method::rewrite(self, member, code, spin_reads, coverage) {
                 Err(Error::MethodTooLarge) => {
                     self.class.pool.reset(mark);
-                    (self.probes, self.depth_field) = probes;
+                    self.constants = constants;
                     self.out.sites.truncate(sites);
                     self.out.site_constants.truncate(sites);
                 }

@@ -5,6 +5,7 @@ use unravel_classfile::MemberRef;
 pub const PROBES_CLASS: &[u8] = b"java/lang/UnravelProbes";
 pub const LOG_CLASS: &[u8] = b"java/lang/UnravelLog";
 pub const DEPTH_FIELD: MemberRef = MemberRef { owner: LOG_CLASS, name: b"depth", descriptor: b"I" };
+pub const ENTER_METHOD: MemberRef = MemberRef { owner: LOG_CLASS, name: b"enter", descriptor: b"(I)I" };
 
 macro_rules! descriptor_of {
     (log) => {
@@ -63,7 +64,6 @@ macro_rules! probes {
 probes! {
     Log = log log();
     LogInJdk = log logInJdk(object, site);
-    Enter = int enter(log, site);
     Left = void left(log);
     Call = void call(log, int, site);
     CallOpaque = void callOpaque(log, int, site);

@@ -66,7 +66,7 @@ pub struct Header {
     pub length: u64,
     /// The clock when recording ended. Some threads' later events are missing, so readers skip them all.
     pub end_time: u64,
-    /// Probes that gave up for lack of stack or heap.
+    /// At least this many probes gave up for lack of stack or heap.
     pub lost_events: u64,
 }
 

@@ -72,14 +72,6 @@ impl Jvm {
         }
     }
 
-    pub fn interfaces<'local>(&self, env: &Env<'local>, class: &JClass) -> Option<Vec<JClass<'local>>> {
-        // SAFETY: `class` is live, and the interfaces come back as new local references of this thread.
-        unsafe {
-            let interfaces = self.0.get_implemented_interfaces(raw(class)).ok()?;
-            Some(interfaces.into_iter().map(|interface| JClass::from_raw(env, interface.cast())).collect())
-        }
-    }
-
     /// The class of the current thread's innermost frame that is not the probe runtime's.
     pub fn caller<'local>(&self, env: &Env<'local>) -> Option<JClass<'local>> {
         // SAFETY: null means the current thread. The methods are on its stack, so their ids are valid, and

@@ -40,13 +40,14 @@ natives! {
     "chunk" "(JI)J" chunk: (thread: jlong, size: jint) -> jlong = 0;
     "nameThread" "(JLjava/lang/String;Z)V" name_thread: (thread: jlong, name: JString<'l>, is_virtual: jboolean) -> () = ();
     "giveUp" "(Ljava/lang/String;)V" give_up: (reason: JString<'l>) -> () = ();
+    "noteFault" "(Ljava/lang/String;)V" note_fault: (description: JString<'l>) -> () = ();
     "pause" "()V" pause: () -> () = ();
     "rewrite" "(Ljava/lang/ClassLoader;[B)[B" rewrite: (loader: JObject<'l>, bytes: JByteArray<'l>) -> JByteArray<'l> = JByteArray::null();
 
     "describeSite" "(I)J" sites::describe: (site: jint) -> jlong = 0;
     "caller" "()Ljava/lang/Class;" sites::caller: () -> JClass<'l> = JClass::null();
     "fieldOwner" "(I)Ljava/lang/String;" sites::field_owner: (site: jint) -> JString<'l> = JString::null();
-    "declaringClass" "(ILjava/lang/Class;)Ljava/lang/Class;" sites::declaring_class: (site: jint, owner: JClass<'l>) -> JClass<'l> = JClass::null();
+    "declaresField" "(ILjava/lang/Class;)Z" sites::declares_field: (site: jint, class: JClass<'l>) -> jboolean = false;
     "bindField" "(ILjava/lang/Class;I)J" sites::bind_field: (site: jint, declaring: JClass<'l>, id: jint) -> jlong = -1;
 
     "describeClass" "(Ljava/lang/Class;J)[J" classes::describe: (class: JClass<'l>, object: jlong) -> JLongArray<'l> = JLongArray::null();
@@ -112,6 +113,11 @@ fn name_thread(
 
 fn give_up(recorder: &Recorder, env: &mut Env, reason: JString) -> Option<()> {
     recorder.give_up(&reason.try_to_string(env).unwrap_or_default());
+    Some(())
+}
+
+fn note_fault(recorder: &Recorder, env: &mut Env, description: JString) -> Option<()> {
+    recorder.note_gap("the run", &format!("a fault in unravel lost events: {}", description.try_to_string(env).ok()?));
     Some(())
 }
 

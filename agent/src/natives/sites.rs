@@ -2,7 +2,7 @@
 
 use jni::Env;
 use jni::objects::{JClass, JString};
-use jni::sys::{jint, jlong};
+use jni::sys::{jboolean, jint, jlong};
 use unravel_rewriter::MemberName;
 use unravel_trace_format::{Operation, SiteId};
 
@@ -39,24 +39,8 @@ pub fn field_owner<'l>(recorder: &Recorder, env: &mut Env<'l>, site: jint) -> Op
     env.new_string(owner).ok()
 }
 
-pub fn declaring_class<'l>(
-    recorder: &Recorder,
-    env: &mut Env<'l>,
-    site: jint,
-    owner: JClass<'l>,
-) -> Option<JClass<'l>> {
-    let field = named_field(recorder, site)?;
-    // The JVM's order: the class, then its interfaces, then its superclass.
-    let mut to_search = vec![owner];
-    while let Some(class) = to_search.pop() {
-        if position_in(recorder, &class, &field).is_some() {
-            return Some(class);
-        }
-        to_search.extend(env.get_superclass(&class).ok()?);
-        to_search.extend(recorder.jvm.interfaces(env, &class)?.into_iter().rev());
-        env.delete_local_ref(class);
-    }
-    None
+pub fn declares_field(recorder: &Recorder, _: &mut Env, site: jint, class: JClass) -> Option<jboolean> {
+    Some(position_in(recorder, &class, &named_field(recorder, site)?).is_some())
 }
 
 pub fn bind_field(

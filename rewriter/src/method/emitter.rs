@@ -225,11 +225,11 @@ impl<'e, 'a> Emitter<'e, 'a> {
     }
 
     pub fn call(&mut self, probe: Probe) -> &mut Self {
-        if self.context.probes[probe as usize] == 0 {
+        if self.context.constants.probes[probe as usize] == 0 {
             let added = self.context.class.pool.add_method(probe.method());
-            self.context.probes[probe as usize] = self.checked(added);
+            self.context.constants.probes[probe as usize] = self.checked(added);
         }
-        let index = self.context.probes[probe as usize];
+        let index = self.context.constants.probes[probe as usize];
         self.asm().with_constant(INVOKESTATIC, index);
         self
     }

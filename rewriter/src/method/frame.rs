@@ -8,7 +8,7 @@ use unravel_classfile::{Assembler, CatchAll, Error, LocalType, MemberRef, Phase}
 use unravel_trace_format::Operation;
 
 use super::{Emitter, Plan, Point, Rules};
-use crate::probe::{DEPTH_FIELD, LOG_CLASS, Probe};
+use crate::probe::{DEPTH_FIELD, ENTER_METHOD, LOG_CLASS, Probe};
 use crate::{Role, SiteFacts};
 
 impl Emitter<'_, '_> {
@@ -33,11 +33,13 @@ impl Emitter<'_, '_> {
         } else {
             self.call(Probe::Log);
         }
-        self.ops(&[DUP])
-            .store(Kind::Reference, log)
-            .push_site(site)
-            .call(Probe::Enter)
-            .store(Kind::Int, frame);
+        if self.context.constants.enter == 0 {
+            let added = self.context.class.pool.add_method(ENTER_METHOD);
+            self.context.constants.enter = self.checked(added);
+        }
+        let enter = self.context.constants.enter;
+        self.ops(&[DUP]).store(Kind::Reference, log).push_site(site);
+        self.asm().with_constant(INVOKEVIRTUAL, enter).store(Kind::Int, frame);
         if self.is_full() {
             self.probe_arguments();
         }
@@ -134,11 +136,11 @@ impl Emitter<'_, '_> {
     }
 
     fn store_depth(&mut self) {
-        if self.context.depth_field == 0 {
+        if self.context.constants.depth == 0 {
             let added = self.context.class.pool.add_field(DEPTH_FIELD);
-            self.context.depth_field = self.checked(added);
+            self.context.constants.depth = self.checked(added);
         }
-        let field = self.context.depth_field;
+        let field = self.context.constants.depth;
         self.asm().with_constant(PUTFIELD, field);
     }
 

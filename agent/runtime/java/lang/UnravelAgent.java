@@ -16,9 +16,9 @@ final class UnravelAgent {
     private static final long CLOCK = setting(1);
     private static final long LOST_EVENTS = setting(2);
 
-    /** Probes that gave up. Threads race on it: all that matters is roughly how many. */
-    static int lost;
-    private static int lostInTrace;
+    /** Why a probe last gave up, until that has been reported. Threads race on it, and so undercount. */
+    static Throwable failure;
+    private static boolean hasReportedFault;
 
     private UnravelAgent() {}
 
@@ -33,10 +33,18 @@ final class UnravelAgent {
     }
 
     static void reportLosses() {
-        if (lost != lostInTrace) {
-            UNSAFE.putLong(LOST_EVENTS, lost & 0xFFFF_FFFFL);
-            lostInTrace = lost;
+        Throwable cause = failure;
+        if (cause == null) return;
+        if (cause instanceof VirtualMachineError || cause == UnravelHeap.FULL) {
+            UNSAFE.getAndAddLong(null, LOST_EVENTS, 1);
+            failure = null;
+            return;
         }
+        failure = null;
+        if (hasReportedFault) return;
+        hasReportedFault = true;
+        StackTraceElement[] stack = cause.getStackTrace();
+        noteFault(stack.length == 0 ? cause.getClass().getName() : cause.getClass().getName() + " at " + stack[0]);
     }
 
     private static native void registerNatives();
@@ -50,6 +58,8 @@ final class UnravelAgent {
 
     /** Ends the recording for good, because ids or another resource ran out. */
     static native void giveUp(String reason);
+
+    private static native void noteFault(String description);
 
     /** Lets other threads run. Unlike {@code Thread.yield} it never unmounts a virtual thread. */
     static native void pause();
@@ -67,7 +77,7 @@ final class UnravelAgent {
     /** The class through which a site names its field, or null if that is the site's own. */
     static native String fieldOwner(int site);
 
-    static native Class<?> declaringClass(int site, Class<?> owner);
+    static native boolean declaresField(int site, Class<?> type);
 
     static native long bindField(int site, Class<?> declaring, int type);
 

@@ -5,7 +5,7 @@ package java.lang;
  * after every failure in a row twice as many attempts are refused. Threads race on the counts harmlessly.
  */
 final class UnravelHeap {
-    private static final RuntimeException FULL = new IllegalStateException("the heap is full");
+    static final RuntimeException FULL = new IllegalStateException("the heap is full");
 
     /** Attempts begun since one last succeeded. */
     private static int unfinished;

@@ -4,6 +4,7 @@ import static java.lang.UnravelAgent.FULL;
 
 import jdk.internal.vm.annotation.DontInline;
 import jdk.internal.vm.annotation.ForceInline;
+import jdk.internal.vm.annotation.Hidden;
 
 /**
  * One thread's state: above all its shadow stack, which reaches the trace only when an event needs it.
@@ -79,8 +80,31 @@ public final class UnravelLog extends UnravelFilter {
         return type >>> 6 < used.length && (used[type >>> 6] & 1L << type) != 0;
     }
 
+    /**
+     * The probe that begins a method. Returns the caller's depth, which the method stores back when it ends.
+     *
+     * <p>It is declared here so that the method's class loader is asked for this class at once, and not by a
+     * handler that is dealing with a full stack or heap.
+     */
+    @Hidden @ForceInline
+    public int enter(int site) {
+        int frame = depth;
+        if (frame < unchanged) unchanged = frame;
+        if (FULL || frame < 0 || frame >= sites.length) {
+            try {
+                enterSlowly(frame, site);
+            } catch (VirtualMachineError | RuntimeException e) {
+                UnravelAgent.failure = e;
+            }
+        } else {
+            sites[frame] = site;
+            depth = frame + 1;
+        }
+        return frame;
+    }
+
     @DontInline
-    void enterSlowly(int frame, int site) {
+    private void enterSlowly(int frame, int site) {
         if (isOff) return;
         depth = frame + 1;
         while (frame >= sites.length) sites = doubled(sites);
@@ -119,6 +143,7 @@ public final class UnravelLog extends UnravelFilter {
 
     /** Writes what earlier probes left for later. Returns false if the thread is not being recorded. */
     boolean catchUp() {
+        if (UnravelAgent.failure != null) UnravelAgent.reportLosses();
         if (needsAttention) {
             if (isOff) return false;
             attend();
@@ -164,7 +189,6 @@ public final class UnravelLog extends UnravelFilter {
     }
 
     private void attend() {
-        UnravelAgent.reportLosses();
         if (out.position == 0) out.time(true);
         if (depth < blindFrom) blindFrom = Integer.MAX_VALUE;
         locks.wakeIfWaiting();

@@ -23,7 +23,7 @@ final class UnravelMemory {
         if (direct != null) {
             Object base = Path.follow(STATIC_BASE, direct);
             if (base != null || holder != null) signal(log, sends, base != null ? base : holder, FIELD_OFFSET.number(direct));
-        } else if (holder != null && index >= 0) {
+        } else if (handle != null && holder != null && index >= 0) {
             // Views of one buffer or memory segment are many objects, so those go by their handle.
             Object variable = holder.getClass().isArray() ? holder : handle;
             send(log, sends, UnravelChannels.ATOMIC, UnravelObjects.idOf(log, variable), index);

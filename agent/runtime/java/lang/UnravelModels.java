@@ -7,6 +7,7 @@ import static java.lang.UnravelLog.NO_SITE;
 
 import java.lang.UnravelRule.Path;
 import java.util.concurrent.Phaser;
+import jdk.internal.vm.annotation.DontInline;
 
 /** Carries out the rules that model the JDK and the user's own synchronisation. See docs/models.md. */
 final class UnravelModels {
@@ -28,14 +29,20 @@ final class UnravelModels {
         if (rule.condition == UnravelRule.IF_FALSE && result != 0) return;
         // No log is made until there is something to write: most calls here are the JDK's own business.
         UnravelLog log = UnravelThreads.existing();
-        if (log != null && (log.isOff && rule.action != END || log.muted > 0 && rule.action != MUTE && rule.action != UNMUTE)) return;
         if (rule.isGuarded) {
             Object guard = Path.follow(rule.guard, self);
             if (guard == null || !UnravelObjects.isHandled(log, guard)) return;
         }
+        carryOut(log, rule, self, subject, other, slot);
+    }
+
+    @DontInline
+    private static void carryOut(UnravelLog log, UnravelRule rule, Object self, Object subject, Object other, long slot) {
+        boolean isMuted = log != null && log.muted > 0 && rule.action != MUTE && rule.action != UNMUTE;
+        if (isMuted || log != null && log.isOff && rule.action != END) return;
         subject = Path.follow(rule.subject, rule.isAboutThread ? Thread.currentThread() : subject);
         if (subject == null && !rule.isGlobal && rule.channel != MEMORY && rule.channel != VARIABLE) return;
-        if (rule.condition == UnravelRule.IF_KNOWN && UnravelObjects.existingId(log, subject) == 0) return;
+        if (rule.condition == UnravelRule.IF_KNOWN && subject != null && UnravelObjects.existingId(log, subject) == 0) return;
         if (rule.slot != null) slot = rule.slot.number(self);
 
         switch (rule.action) {

@@ -63,8 +63,8 @@ final class UnravelObjects {
 
     /** {@code log} may be null. */
     static boolean isHandled(UnravelLog log, Object object) {
-        if (log != null && log.lastEntry != null && log.lastEntry.isHandled && log.lastEntry.get() == object) return true;
-        if (UnravelType.of(log, object.getClass()).is(UnravelType.APPLICATION)) return true;
+        Class<?> type = object.getClass();
+        if (type.getClassLoader0() != null && UnravelType.of(log, type).is(UnravelType.APPLICATION)) return true;
         UnravelEntry entry = find(log, object);
         return entry != null && entry.isHandled;
     }

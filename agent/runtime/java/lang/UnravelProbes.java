@@ -14,7 +14,7 @@ import jdk.internal.vm.annotation.Hidden;
  * <p>The inlined probes only decide that there is nothing to record. Their site is a constant, so the JIT
  * folds away the cases that the site does not need.
  *
- * <p>No probe throws. A failure is counted with a plain store, since a stack that has just overflowed has
+ * <p>No probe throws. A failure is noted with a plain store, since a stack that has just overflowed has
  * no room for another call.
  */
 public final class UnravelProbes {
@@ -27,7 +27,7 @@ public final class UnravelProbes {
         try {
             return UnravelThreads.current();
         } catch (VirtualMachineError | RuntimeException e) {
-            UnravelAgent.lost++;
+            UnravelAgent.failure = e;
             return UnravelLog.OFF;
         }
     }
@@ -38,28 +38,9 @@ public final class UnravelProbes {
         try {
             return UnravelThreads.currentIfCalledByProgram(receiver, site);
         } catch (VirtualMachineError | RuntimeException e) {
-            UnravelAgent.lost++;
+            UnravelAgent.failure = e;
             return UnravelLog.OFF;
         }
-    }
-
-    /** Returns the caller's depth, which the method stores back when it ends. */
-    @Hidden @ForceInline
-    public static int enter(UnravelLog log, int site) {
-        int depth = log.depth;
-        int[] sites = log.sites;
-        if (depth < log.unchanged) log.unchanged = depth;
-        if (FULL || depth < 0 || depth >= sites.length) {
-            try {
-                log.enterSlowly(depth, site);
-            } catch (VirtualMachineError | RuntimeException e) {
-                UnravelAgent.lost++;
-            }
-        } else {
-            sites[depth] = site;
-            log.depth = depth + 1;
-        }
-        return depth;
     }
 
     /** Follows the end of a synchronized method, and in full detail of any method. */
@@ -68,7 +49,7 @@ public final class UnravelProbes {
         try {
             log.left();
         } catch (VirtualMachineError | RuntimeException e) {
-            UnravelAgent.lost++;
+            UnravelAgent.failure = e;
         }
     }
 
@@ -108,7 +89,7 @@ public final class UnravelProbes {
                 UnravelAccesses.field(log, site, object, false);
             }
         } catch (VirtualMachineError | RuntimeException e) {
-            UnravelAgent.lost++;
+            UnravelAgent.failure = e;
         }
     }
 
@@ -119,7 +100,7 @@ public final class UnravelProbes {
                 UnravelAccesses.field(log, site, object, true);
             }
         } catch (VirtualMachineError | RuntimeException e) {
-            UnravelAgent.lost++;
+            UnravelAgent.failure = e;
         }
     }
 
@@ -132,7 +113,7 @@ public final class UnravelProbes {
             }
             UnravelReferences.storedInField(log, site, object, value);
         } catch (VirtualMachineError | RuntimeException e) {
-            UnravelAgent.lost++;
+            UnravelAgent.failure = e;
         }
     }
 
@@ -142,7 +123,7 @@ public final class UnravelProbes {
         try {
             UnravelReferences.storedEarly(log, site, object, value);
         } catch (VirtualMachineError | RuntimeException e) {
-            UnravelAgent.lost++;
+            UnravelAgent.failure = e;
         }
     }
 
@@ -153,7 +134,7 @@ public final class UnravelProbes {
                 UnravelAccesses.staticField(log, site, false);
             }
         } catch (VirtualMachineError | RuntimeException e) {
-            UnravelAgent.lost++;
+            UnravelAgent.failure = e;
         }
     }
 
@@ -164,7 +145,7 @@ public final class UnravelProbes {
                 UnravelAccesses.staticField(log, site, true);
             }
         } catch (VirtualMachineError | RuntimeException e) {
-            UnravelAgent.lost++;
+            UnravelAgent.failure = e;
         }
     }
 
@@ -174,7 +155,7 @@ public final class UnravelProbes {
             UnravelAccesses.staticField(log, site, true);
             UnravelReferences.storedInField(log, site, null, value);
         } catch (VirtualMachineError | RuntimeException e) {
-            UnravelAgent.lost++;
+            UnravelAgent.failure = e;
         }
     }
 
@@ -207,7 +188,7 @@ public final class UnravelProbes {
                 UnravelArrays.element(log, site, array, index, false);
             }
         } catch (VirtualMachineError | RuntimeException e) {
-            UnravelAgent.lost++;
+            UnravelAgent.failure = e;
         }
     }
 
@@ -218,7 +199,7 @@ public final class UnravelProbes {
                 UnravelArrays.element(log, site, array, index, true);
             }
         } catch (VirtualMachineError | RuntimeException e) {
-            UnravelAgent.lost++;
+            UnravelAgent.failure = e;
         }
     }
 
@@ -228,7 +209,7 @@ public final class UnravelProbes {
         try {
             UnravelArrays.storeReference(log, site, (Object[]) array, index, value);
         } catch (VirtualMachineError | RuntimeException e) {
-            UnravelAgent.lost++;
+            UnravelAgent.failure = e;
         }
         return value;
     }
@@ -239,7 +220,7 @@ public final class UnravelProbes {
         try {
             UnravelArrays.spunElement(log, site, array, index, isWrite);
         } catch (VirtualMachineError | RuntimeException e) {
-            UnravelAgent.lost++;
+            UnravelAgent.failure = e;
         }
     }
 
@@ -249,7 +230,7 @@ public final class UnravelProbes {
         try {
             UnravelArrays.copy(log, site, from, fromIndex, to, toIndex, count);
         } catch (VirtualMachineError | RuntimeException e) {
-            UnravelAgent.lost++;
+            UnravelAgent.failure = e;
         }
     }
 
@@ -259,7 +240,7 @@ public final class UnravelProbes {
         try {
             UnravelArrays.range(log, site, array, start, end);
         } catch (VirtualMachineError | RuntimeException e) {
-            UnravelAgent.lost++;
+            UnravelAgent.failure = e;
         }
     }
 
@@ -278,7 +259,7 @@ public final class UnravelProbes {
         try {
             if (lock != null && !log.isOff) UnravelObjects.idOf(log, lock);
         } catch (VirtualMachineError | RuntimeException e) {
-            UnravelAgent.lost++;
+            UnravelAgent.failure = e;
         }
     }
 
@@ -288,7 +269,7 @@ public final class UnravelProbes {
         try {
             UnravelMonitors.entered(log, lock, site);
         } catch (VirtualMachineError | RuntimeException e) {
-            UnravelAgent.lost++;
+            UnravelAgent.failure = e;
             // Accesses under a lock that the trace lacks would look unprotected.
             if (log.depth < log.blindFrom) log.blindFrom = log.depth;
             log.needsAttention = true;
@@ -300,7 +281,7 @@ public final class UnravelProbes {
         try {
             UnravelMonitors.exited(log, lock, site);
         } catch (VirtualMachineError | RuntimeException e) {
-            UnravelAgent.lost++;
+            UnravelAgent.failure = e;
         }
     }
 
@@ -310,7 +291,7 @@ public final class UnravelProbes {
         try {
             UnravelMonitors.waiting(lock);
         } catch (VirtualMachineError | RuntimeException e) {
-            UnravelAgent.lost++;
+            UnravelAgent.failure = e;
         }
     }
 
@@ -319,7 +300,7 @@ public final class UnravelProbes {
         try {
             log.catchUp();
         } catch (VirtualMachineError | RuntimeException e) {
-            UnravelAgent.lost++;
+            UnravelAgent.failure = e;
         }
     }
 
@@ -328,7 +309,7 @@ public final class UnravelProbes {
         try {
             UnravelMonitors.notifying(log, lock);
         } catch (VirtualMachineError | RuntimeException e) {
-            UnravelAgent.lost++;
+            UnravelAgent.failure = e;
         }
     }
 
@@ -338,7 +319,7 @@ public final class UnravelProbes {
         try {
             UnravelMonitors.contending(lock);
         } catch (VirtualMachineError | RuntimeException e) {
-            UnravelAgent.lost++;
+            UnravelAgent.failure = e;
         }
     }
 
@@ -350,7 +331,7 @@ public final class UnravelProbes {
         try {
             if (!isRedundantStatic(log, site, 0)) UnravelInitializers.used(log, site);
         } catch (VirtualMachineError | RuntimeException e) {
-            UnravelAgent.lost++;
+            UnravelAgent.failure = e;
         }
     }
 
@@ -360,7 +341,7 @@ public final class UnravelProbes {
         try {
             UnravelInitializers.running(log, site, hasEnded);
         } catch (VirtualMachineError | RuntimeException e) {
-            UnravelAgent.lost++;
+            UnravelAgent.failure = e;
         }
     }
 
@@ -371,7 +352,7 @@ public final class UnravelProbes {
         try {
             if (receiver != null && !log.isOff) UnravelContents.called(log, site, receiver);
         } catch (VirtualMachineError | RuntimeException e) {
-            UnravelAgent.lost++;
+            UnravelAgent.failure = e;
         }
     }
 
@@ -380,7 +361,7 @@ public final class UnravelProbes {
         try {
             UnravelReferences.link(log, null, object, UnravelLog.NO_SITE);
         } catch (VirtualMachineError | RuntimeException e) {
-            UnravelAgent.lost++;
+            UnravelAgent.failure = e;
         }
     }
 
@@ -390,7 +371,7 @@ public final class UnravelProbes {
         try {
             UnravelReferences.linkTo(log, log.container, null, object, UnravelLog.NO_SITE);
         } catch (VirtualMachineError | RuntimeException e) {
-            UnravelAgent.lost++;
+            UnravelAgent.failure = e;
         }
     }
 
@@ -399,7 +380,7 @@ public final class UnravelProbes {
         try {
             UnravelObjects.forgetCopiedId(original, copy);
         } catch (VirtualMachineError | RuntimeException e) {
-            UnravelAgent.lost++;
+            UnravelAgent.failure = e;
         }
     }
 
@@ -410,7 +391,7 @@ public final class UnravelProbes {
         try {
             UnravelReferences.seen(log, UnravelEncoder.ARGUMENT, index, object);
         } catch (VirtualMachineError | RuntimeException e) {
-            UnravelAgent.lost++;
+            UnravelAgent.failure = e;
         }
     }
 
@@ -419,7 +400,7 @@ public final class UnravelProbes {
         try {
             UnravelReferences.value(log, object);
         } catch (VirtualMachineError | RuntimeException e) {
-            UnravelAgent.lost++;
+            UnravelAgent.failure = e;
         }
     }
 
@@ -428,7 +409,7 @@ public final class UnravelProbes {
         try {
             UnravelReferences.seen(log, UnravelEncoder.RESULT, 0, object);
         } catch (VirtualMachineError | RuntimeException e) {
-            UnravelAgent.lost++;
+            UnravelAgent.failure = e;
         }
     }
 
@@ -440,7 +421,7 @@ public final class UnravelProbes {
         try {
             UnravelModels.apply(UnravelRule.get(rule), self, subject, other, slot, result);
         } catch (VirtualMachineError | RuntimeException e) {
-            UnravelAgent.lost++;
+            UnravelAgent.failure = e;
         }
     }
 
@@ -464,7 +445,7 @@ public final class UnravelProbes {
             byte[] rewritten = loader == null || (flags & hiddenClass) == 0 ? null : UnravelAgent.rewrite(loader, bytes);
             return rewritten == null ? bytes : rewritten;
         } catch (VirtualMachineError e) {
-            UnravelAgent.lost++;
+            UnravelAgent.failure = e;
             return bytes;
         }
     }

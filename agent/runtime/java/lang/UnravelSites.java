@@ -126,10 +126,20 @@ final class UnravelSites {
         try {
             // The instruction is about to load this class, or just has, so the program sees no difference.
             Class<?> named = owner == null ? caller : Class.forName(owner, false, caller.getClassLoader0());
-            return UnravelAgent.declaringClass(site, named);
+            return search(site, named);
         } catch (ClassNotFoundException | LinkageError e) {
             return null;
         }
+    }
+
+    /** In the JVM's order. A class that is not linked declares nothing that has been accessed. */
+    private static Class<?> search(int site, Class<?> type) {
+        if (type == null || UnravelAgent.declaresField(site, type)) return type;
+        for (Class<?> each : type.getInterfaces()) {
+            Class<?> found = search(site, each);
+            if (found != null) return found;
+        }
+        return search(site, type.getSuperclass());
     }
 
     private static long remember(int site, long meaning) {
