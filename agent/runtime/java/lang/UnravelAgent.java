@@ -36,6 +36,7 @@ final class UnravelAgent {
         Throwable cause = failure;
         if (cause == null) return;
         if (cause instanceof VirtualMachineError || cause == UnravelHeap.FULL) {
+            if (cause instanceof OutOfMemoryError) UnravelHeap.exhausted();
             UNSAFE.getAndAddLong(null, LOST_EVENTS, 1);
             failure = null;
             return;

@@ -114,9 +114,7 @@ final class UnravelObjects {
         long firstBlock = length == 0 ? 0 : take(NEXT_BLOCK, (length + 15L) >>> 4);
         UnravelHeap.beforeAllocating();
         UnravelEntry fresh = new UnravelEntry(object, System.identityHashCode(object), id, type, length, firstBlock);
-        UnravelEntry entry = UnravelEntries.add(object, fresh);
-        UnravelHeap.allocated();
-        return entry;
+        return UnravelEntries.add(object, fresh);
     }
 
     /** Ids come in batches, so that those of one thread's objects are close and their deltas small. */

@@ -116,7 +116,6 @@ final class UnravelThreads {
         if (log != null) return log;
         UnravelHeap.beforeAllocating();
         log = new UnravelLog(id);
-        UnravelHeap.allocated();
         name(Thread.currentThread());
         LOCK.lock();
         try {
