@@ -22,7 +22,7 @@ pub struct Races {
     checker: Checker,
 }
 
-#[derive(Clone, Default)]
+#[derive(Clone, Default, PartialEq, Eq, Hash)]
 struct History {
     write: Option<Record>,
     /// Oldest first, and one for each thread.

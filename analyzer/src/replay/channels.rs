@@ -85,13 +85,15 @@ impl Replay<'_> {
     pub(super) fn adopt(&mut self, id: ThreadId) -> ThreadIndex {
         for index in self.recent.drain(..) {
             let thread = &mut self.threads[index as usize];
-            self.everything.raise(index, thread.now().tick);
+            self.everything.iter_mut().for_each(|clock| clock.raise(thread.now(), None));
             thread.is_recent = false;
             thread.pin_sections();
             thread.tick();
         }
-        let (index, everything) = (self.add_thread(id), Past::of_all(self.everything.clone()));
-        self.orders.iter().for_each(|&order| self.threads[index as usize].learn(order, &everything));
+        let index = self.add_thread(id);
+        for &order in &self.orders {
+            self.threads[index as usize].learn(order, &Past::of_all(self.everything[order as usize].clone()));
+        }
         self.steps.push(Step::Appeared);
         index
     }

@@ -1,12 +1,17 @@
 //! Vector clocks that share their storage.
 //!
-//! A clock is a persistent trie over thread indices. A copy costs nothing, a thread that is unknown takes no
-//! room, and a join skips the parts that both sides share. So 100,000 threads that pass one lock around
-//! each own a few nodes, not 100,000 entries.
+//! A clock is a persistent trie over thread indices. A copy costs nothing and a thread that is unknown takes
+//! no room, so 100,000 threads that pass one lock around each own a few nodes, not 100,000 entries. A join
+//! descends only where it cannot tell at once that one side has all of the other's branch.
 
+use std::cell::Cell;
 use std::rc::Rc;
+use std::sync::atomic::{AtomicU64, Ordering};
 
-const BITS: u32 = 4;
+const LEAF_BITS: u32 = 4;
+const LEAF_WIDTH: usize = 1 << LEAF_BITS;
+/// Copying a branch touches each of its children, so narrow ones are cheaper though there are more.
+const BITS: u32 = 2;
 const WIDTH: usize = 1 << BITS;
 
 /// A thread, numbered in the order in which the replay met it.
@@ -15,17 +20,50 @@ pub type ThreadIndex = u32;
 /// A thread's own count of its steps. It starts at 1, so 0 means that nothing is known of the thread.
 pub type Tick = u32;
 
-#[derive(Clone, Default)]
-pub struct Clock {
-    root: Option<Rc<Node>>,
-    /// Levels of branches above the leaves.
-    height: u32,
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Epoch {
+    pub thread: ThreadIndex,
+    pub tick: Tick,
 }
 
-#[derive(Clone)]
+/// Given with a change to a clock: an epoch such that any clock that includes it has all of the changed one.
+pub type Witness = Option<Epoch>;
+
+#[derive(Default)]
+pub struct Clock {
+    root: Node,
+    /// Levels of branches above the leaves.
+    height: u32,
+    /// If not 0, it marks the branches that this clock makes. A clock only grows, so it has all of those.
+    lineage: u64,
+    /// The latest version of another lineage that this clock is known to have all of.
+    floor: Floor,
+}
+
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+struct Floor {
+    version: u64,
+    lineage: u64,
+}
+
+#[derive(Clone, Default)]
 enum Node {
-    Leaf([Tick; WIDTH]),
-    Branch([Option<Rc<Node>>; WIDTH]),
+    #[default]
+    Empty,
+    Leaf(Rc<[Tick; LEAF_WIDTH]>),
+    Branch(Rc<Branch>),
+}
+
+#[derive(Clone, Default)]
+struct Branch {
+    children: [Node; WIDTH],
+    witness: Cell<Witness>,
+    /// The lineage of the clock that made it.
+    maker: u64,
+    /// New after every change.
+    version: u64,
+    /// The versions of the last two branches that were found to have nothing that this one lacks.
+    covers: Cell<[u64; 2]>,
 }
 
 impl Clock {
@@ -36,61 +74,93 @@ impl Clock {
         }
         let (mut node, mut level) = (&self.root, self.height);
         loop {
-            match node.as_deref() {
-                None => return 0,
-                Some(Node::Leaf(ticks)) => return ticks[digit(thread, 0)],
-                Some(Node::Branch(children)) => (node, level) = (&children[digit(thread, level)], level - 1),
+            match node {
+                Node::Empty => return 0,
+                Node::Leaf(ticks) => return ticks[thread as usize % LEAF_WIDTH],
+                Node::Branch(branch) => (node, level) = (&branch.children[digit(thread, level)], level - 1),
             }
         }
     }
 
-    /// Makes the thread's entry at least `tick`.
-    pub fn raise(&mut self, thread: ThreadIndex, tick: Tick) {
-        if self.get(thread) >= tick {
+    #[inline]
+    pub fn includes(&self, epoch: Epoch) -> bool {
+        self.get(epoch.thread) >= epoch.tick
+    }
+
+    /// Makes the clock include `epoch`.
+    pub fn raise(&mut self, epoch: Epoch, witness: Witness) {
+        if self.includes(epoch) {
             return;
         }
-        while !self.has_room_for(thread) {
+        while !self.has_room_for(epoch.thread) {
             self.grow();
         }
         let (mut node, mut level) = (&mut self.root, self.height);
         loop {
-            let empty = || if level == 0 { Node::Leaf([0; WIDTH]) } else { Node::Branch(Default::default()) };
-            match Rc::make_mut(node.get_or_insert_with(|| Rc::new(empty()))) {
-                Node::Leaf(ticks) => return ticks[digit(thread, 0)] = tick,
-                Node::Branch(children) => (node, level) = (&mut children[digit(thread, level)], level - 1),
+            match node {
+                Node::Empty if level == 0 => *node = Node::Leaf(Rc::default()),
+                Node::Empty => *node = Node::Branch(Rc::default()),
+                Node::Leaf(ticks) => {
+                    return Rc::make_mut(ticks)[epoch.thread as usize % LEAF_WIDTH] = epoch.tick;
+                }
+                Node::Branch(branch) => {
+                    let branch = Rc::make_mut(branch);
+                    branch.cover(branch.version);
+                    (branch.witness, branch.version) = (Cell::new(witness), next_version());
+                    branch.maker = self.lineage;
+                    (node, level) = (&mut branch.children[digit(epoch.thread, level)], level - 1);
+                }
             }
         }
     }
 
     /// Takes the larger of each entry. If it returns false, nothing changed.
-    pub fn join(&mut self, other: &Clock) -> bool {
+    pub fn join(&mut self, other: &Clock, witness: Witness) -> bool {
         while self.height < other.height {
             self.grow();
         }
-        if other.height < self.height && other.root.is_some() {
+        if other.height < self.height && !other.is_empty() {
             let mut taller = other.clone();
             taller.grow();
-            return self.join(&taller);
+            return self.join(&taller, witness);
         }
         // Most programs have one leaf's worth of threads, which can be joined with no allocation.
-        if let Some(Node::Leaf(ours)) = self.root.as_mut().and_then(Rc::get_mut)
-            && let Some(Node::Leaf(theirs)) = other.root.as_deref()
+        if let (Node::Leaf(ours), Node::Leaf(theirs)) = (&mut self.root, &other.root)
+            && let Some(ours) = Rc::get_mut(ours)
         {
-            let joined = larger(ours, theirs);
-            return std::mem::replace(ours, joined) != joined;
+            let is_new = !has_all(ours, theirs);
+            *ours = larger(ours, theirs);
+            return is_new;
         }
-        let joined = join(&self.root, &other.root);
-        let before = std::mem::replace(&mut self.root, joined);
-        !is_same(&before, &self.root)
+        let joined = Join { ours: self, theirs: other, witness }.of(&self.root, &other.root);
+        self.floor = self.floor.max(other.floor_of_copy());
+        joined.map(|joined| self.root = joined).is_some()
+    }
+
+    /// Takes the value of a clock that has all of this one.
+    pub fn advance_to(&mut self, later: Clock) {
+        (self.root, self.height, self.floor) = (later.root, later.height, later.floor.max(self.floor));
+    }
+
+    /// Speeds up joins with copies of this clock's own earlier values.
+    pub fn begin_lineage(&mut self) {
+        if self.lineage == 0 && !self.is_narrow() {
+            self.lineage = next_version();
+        }
+    }
+
+    /// Makes `epoch` the witness of the branches that have none.
+    pub fn vouch(&self, epoch: Epoch) {
+        self.root.vouch(epoch);
     }
 
     /// Whether the two share all their storage. Equal clocks need not.
     pub fn is_same(&self, other: &Clock) -> bool {
-        is_same(&self.root, &other.root)
+        self.root.is_same(&other.root)
     }
 
     pub fn is_empty(&self) -> bool {
-        self.root.is_none()
+        matches!(self.root, Node::Empty)
     }
 
     /// Whether a join is about as cheap as a copy.
@@ -99,62 +169,134 @@ impl Clock {
     }
 
     #[inline]
+    fn floor_of_copy(&self) -> Floor {
+        if self.lineage == 0 { self.floor } else { Floor { version: next_version(), lineage: self.lineage } }
+    }
+
+    #[inline]
     fn has_room_for(&self, thread: ThreadIndex) -> bool {
-        u64::from(thread) >> (BITS * (self.height + 1)) == 0
+        u64::from(thread) >> (LEAF_BITS + BITS * self.height) == 0
     }
 
     fn grow(&mut self) {
         self.height += 1;
-        self.root = self.root.take().map(|root| {
-            let mut children: [Option<Rc<Node>>; WIDTH] = Default::default();
-            children[0] = Some(root);
-            Rc::new(Node::Branch(children))
-        });
+        if !self.is_empty() {
+            let mut branch = Branch { version: next_version(), ..Branch::default() };
+            branch.children[0] = std::mem::take(&mut self.root);
+            self.root = Node::Branch(Rc::new(branch));
+        }
     }
 }
 
-/// Returns one of the operands wherever it can, which is what keeps clocks sharing.
-fn join(ours: &Option<Rc<Node>>, theirs: &Option<Rc<Node>>) -> Option<Rc<Node>> {
-    let (left, right) = match (ours, theirs) {
-        (Some(left), Some(right)) if !Rc::ptr_eq(left, right) => (left, right),
-        _ => return ours.as_ref().or(theirs.as_ref()).cloned(),
-    };
-    let joined = match (&**left, &**right) {
-        (Node::Leaf(left), Node::Leaf(right)) => Node::Leaf(larger(left, right)),
-        (Node::Branch(left), Node::Branch(right)) => {
-            Node::Branch(std::array::from_fn(|digit| join(&left[digit], &right[digit])))
+impl Clone for Clock {
+    fn clone(&self) -> Clock {
+        Clock { root: self.root.clone(), height: self.height, lineage: 0, floor: self.floor_of_copy() }
+    }
+}
+
+struct Join<'a> {
+    ours: &'a Clock,
+    theirs: &'a Clock,
+    witness: Witness,
+}
+
+impl Join<'_> {
+    /// `None` if `ours` has it all, and `theirs` itself if that has: this is what keeps clocks sharing.
+    fn of(&self, ours: &Node, theirs: &Node) -> Option<Node> {
+        match (ours, theirs) {
+            _ if ours.is_same(theirs) => None,
+            (_, Node::Empty) => None,
+            (Node::Empty, _) => Some(theirs.clone()),
+            (Node::Leaf(left), Node::Leaf(right)) if has_all(left, right) => None,
+            (Node::Leaf(left), Node::Leaf(right)) if has_all(right, left) => Some(theirs.clone()),
+            (Node::Leaf(left), Node::Leaf(right)) => Some(Node::Leaf(Rc::new(larger(left, right)))),
+            (Node::Branch(left), Node::Branch(right)) => self.of_branches(left, right).map(Node::Branch),
+            _ => unreachable!("clocks are made equally tall before they are joined"),
         }
-        _ => unreachable!("clocks are made equally tall before they are joined"),
-    };
-    Some(
-        [right, left]
-            .into_iter()
-            .find(|node| node.is_like(&joined))
-            .map_or_else(|| Rc::new(joined), Rc::clone),
-    )
+    }
+
+    fn of_branches(&self, ours: &Rc<Branch>, theirs: &Rc<Branch>) -> Option<Rc<Branch>> {
+        if ours.is_known_to_have(theirs, self.ours) {
+            return None;
+        }
+        if theirs.is_known_to_have(ours, self.theirs) {
+            return Some(theirs.clone());
+        }
+        let mut changes: [_; WIDTH] =
+            std::array::from_fn(|at| self.of(&ours.children[at], &theirs.children[at]));
+        if changes.iter().all(Option::is_none) {
+            ours.cover(theirs.version);
+            return None;
+        }
+        if (0..WIDTH)
+            .all(|at| changes[at].as_ref().unwrap_or(&ours.children[at]).is_same(&theirs.children[at]))
+        {
+            theirs.cover(ours.version);
+            return Some(theirs.clone());
+        }
+        Some(Rc::new(Branch {
+            children: std::array::from_fn(|at| {
+                changes[at].take().unwrap_or_else(|| ours.children[at].clone())
+            }),
+            witness: Cell::new(self.witness),
+            maker: self.ours.lineage,
+            version: next_version(),
+            covers: Cell::new([theirs.version, ours.version]),
+        }))
+    }
+}
+
+impl Branch {
+    /// `whole` is the clock that this branch is in.
+    fn is_known_to_have(&self, other: &Branch, whole: &Clock) -> bool {
+        let is_below_floor = other.maker == whole.floor.lineage && other.version < whole.floor.version;
+        other.maker != 0 && (other.maker == whole.lineage || is_below_floor)
+            || self.covers.get().contains(&other.version)
+            || other.witness.get().is_some_and(|epoch| whole.includes(epoch))
+    }
+
+    fn cover(&self, version: u64) {
+        self.covers.set([version, self.covers.get()[0]]);
+    }
 }
 
 impl Node {
-    fn is_like(&self, other: &Node) -> bool {
+    fn vouch(&self, epoch: Epoch) {
+        if let Node::Branch(branch) = self
+            && branch.witness.get().is_none()
+        {
+            branch.witness.set(Some(epoch));
+            branch.children.iter().for_each(|child| child.vouch(epoch));
+        }
+    }
+
+    fn is_same(&self, other: &Node) -> bool {
         match (self, other) {
-            (Node::Leaf(left), Node::Leaf(right)) => left == right,
-            (Node::Branch(left), Node::Branch(right)) => left.iter().zip(right).all(|(a, b)| is_same(a, b)),
+            (Node::Empty, Node::Empty) => true,
+            (Node::Leaf(left), Node::Leaf(right)) => Rc::ptr_eq(left, right),
+            (Node::Branch(left), Node::Branch(right)) => Rc::ptr_eq(left, right),
             _ => false,
         }
     }
 }
 
-fn is_same(left: &Option<Rc<Node>>, right: &Option<Rc<Node>>) -> bool {
-    left.as_ref().map(Rc::as_ptr) == right.as_ref().map(Rc::as_ptr)
+fn next_version() -> u64 {
+    static VERSIONS: AtomicU64 = AtomicU64::new(1);
+    VERSIONS.fetch_add(1, Ordering::Relaxed)
 }
 
-fn larger(left: &[Tick; WIDTH], right: &[Tick; WIDTH]) -> [Tick; WIDTH] {
+fn has_all(left: &[Tick; LEAF_WIDTH], right: &[Tick; LEAF_WIDTH]) -> bool {
+    // With no early exit it compiles to vector instructions.
+    left.iter().zip(right).fold(true, |so_far, (left, right)| so_far & (left >= right))
+}
+
+fn larger(left: &[Tick; LEAF_WIDTH], right: &[Tick; LEAF_WIDTH]) -> [Tick; LEAF_WIDTH] {
     std::array::from_fn(|digit| left[digit].max(right[digit]))
 }
 
 #[inline]
 fn digit(thread: ThreadIndex, level: u32) -> usize {
-    (thread >> (BITS * level)) as usize % WIDTH
+    (thread >> (LEAF_BITS + BITS * (level - 1))) as usize % WIDTH
 }
 
 #[cfg(test)]
@@ -173,12 +315,12 @@ mod tests {
                 let (clock, ticks) = &mut clocks[random.usize(..5)];
                 if random.bool() {
                     let (which, tick) = (random.usize(..used), random.u32(1..50));
-                    clock.raise(threads[which], tick);
+                    clock.raise(Epoch { thread: threads[which], tick }, None);
                     ticks[which] = ticks[which].max(tick);
                 } else {
                     let before = *ticks;
                     *ticks = std::array::from_fn(|which| before[which].max(other_ticks[which]));
-                    assert!(clock.join(&other) || before == *ticks, "seed {seed}");
+                    assert!(clock.join(&other, None) || before == *ticks, "seed {seed}");
                 }
                 for (clock, ticks) in &clocks {
                     assert_eq!(threads.map(|thread| clock.get(thread)), *ticks, "seed {seed}");
@@ -190,10 +332,10 @@ mod tests {
     #[test]
     fn a_join_adopts_the_storage_of_a_later_clock() {
         let mut early = Clock::default();
-        (0..10_000).for_each(|thread| early.raise(thread, 1));
+        (0..10_000).for_each(|thread| early.raise(Epoch { thread, tick: 1 }, None));
         let mut late = early.clone();
-        late.raise(5_000, 2);
-        early.join(&late);
+        late.raise(Epoch { thread: 5_000, tick: 2 }, None);
+        early.join(&late, None);
         assert!(early.is_same(&late));
     }
 }

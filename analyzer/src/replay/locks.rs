@@ -205,6 +205,11 @@ impl Replay<'_> {
 }
 
 impl Lock {
+    /// An `Opaque` concerns such a lock without mentioning it.
+    pub fn is_held(&self) -> bool {
+        self.owner.is_some() || !self.readers.is_empty()
+    }
+
     fn releases(&mut self, mode: LockMode) -> &mut Past {
         if mode == LockMode::Shared { &mut self.shared_releases } else { &mut self.exclusive_releases }
     }

@@ -14,9 +14,9 @@ use std::collections::BTreeSet;
 use rustc_hash::FxHashMap;
 use unravel_trace_format::{Access, Catalog, Channel, Damage, Event, ObjectId, ThreadId, Trace};
 
-pub use clock::{Clock, ThreadIndex, Tick};
+pub use clock::{Clock, Epoch, ThreadIndex, Tick};
 pub use observer::{Observer, Record, Step, Target};
-pub use order::{Epoch, Order};
+pub use order::Order;
 pub use section::{Claim, LockId, Section};
 pub use stack::Stack;
 pub use thread::{Moment, Thread};
@@ -46,8 +46,8 @@ pub struct Replay<'a> {
     locks: FxHashMap<LockId, locks::Lock>,
     channels: FxHashMap<Channel, channels::Sent>,
     sections: u64,
-    /// Where every thread had got to, but for the `recent` ones.
-    everything: Clock,
+    /// Where every thread had got to, but for the `recent` ones. Orders cannot share a clock's witnesses.
+    everything: [Clock; Order::ALL.len()],
     recent: Vec<ThreadIndex>,
     /// Not yet told to the observers.
     steps: Vec<Step>,
@@ -129,7 +129,7 @@ impl<'a> Replay<'a> {
             locks: FxHashMap::default(),
             channels: FxHashMap::default(),
             sections: 0,
-            everything: Clock::default(),
+            everything: Default::default(),
             recent: Vec::new(),
             steps: Vec::new(),
             calls_until_sweep: 0,
@@ -183,7 +183,8 @@ impl<'a> Replay<'a> {
         }
     }
 
-    #[inline(never)]
+    /// Inlined so that the event stays in registers: copying it through memory stalls every event.
+    #[inline(always)]
     fn play_step(&mut self, event: Event, observers: Observers) {
         match event {
             Event::Acquire { lock, class, mode, tried } => self.acquire(lock, class, mode, tried),
@@ -256,7 +257,7 @@ impl<'a> Replay<'a> {
     #[cold]
     fn sweep(&mut self, observers: Observers) {
         let (census, time) = (self.census, self.time);
-        let kept = sweep_map(&mut self.locks, |lock, _| census.is_live(lock.object, time))
+        let kept = sweep_map(&mut self.locks, |id, lock| lock.is_held() || census.is_live(id.object, time))
             + sweep_map(&mut self.channels, |channel, _| census.is_live(channel.object, time))
             + observers.iter_mut().map(|observer| observer.sweep(self)).sum::<usize>();
         // Early sweeps are frequent, so that short traces take this path too.

@@ -1,10 +1,11 @@
 //! What the replay tells those who follow it.
 
+use std::hash::{Hash, Hasher};
 use std::rc::Rc;
 
 use unravel_trace_format::{Access, Channel, ClassId, FieldId, Indices, ObjectId};
 
-use super::{Claim, Moment, Order, Replay, Stack, ThreadIndex};
+use super::{Claim, Epoch, Moment, Order, Replay, Stack, ThreadIndex};
 
 /// Hears only of what involves more than one thread. Each call is about the replay's running thread.
 pub trait Observer {
@@ -79,4 +80,25 @@ pub struct Record {
     pub access: Access,
     /// A write that a final field goes on to publish.
     pub is_frozen: bool,
+}
+
+impl Record {
+    /// An epoch has only one moment.
+    fn identity(&self) -> (Epoch, Stack, Access, bool) {
+        (self.moment.epoch, self.stack, self.access, self.is_frozen)
+    }
+}
+
+impl PartialEq for Record {
+    fn eq(&self, other: &Record) -> bool {
+        self.identity() == other.identity()
+    }
+}
+
+impl Eq for Record {}
+
+impl Hash for Record {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.identity().hash(state);
+    }
 }

@@ -3,7 +3,7 @@
 //! One invariant saves most joins: whoever knows a thread up to some tick also knows all that the thread had
 //! learnt by that tick. A thread therefore ticks whenever it learns or tells anything.
 
-use super::clock::{Clock, ThreadIndex, Tick};
+use super::clock::{Clock, Epoch, Tick};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Order {
@@ -19,12 +19,6 @@ pub enum Order {
 
 impl Order {
     pub const ALL: [Order; 4] = [Order::Structural, Order::Publication, Order::Observed, Order::Required];
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Epoch {
-    pub thread: ThreadIndex,
-    pub tick: Tick,
 }
 
 /// What a thread knows of the others in one order.
@@ -62,32 +56,34 @@ impl View {
     /// Returns whether anything may have been new, in which case the thread must tick.
     #[inline]
     pub fn learn(&mut self, now: Epoch, past: &Past) -> bool {
+        let next = Epoch { tick: now.tick.saturating_add(1), ..now };
         let is_new = match past.tip {
-            None => !past.clock.is_empty() && self.absorb(now.thread, &past.clock),
+            None => !past.clock.is_empty() && self.absorb(&past.clock, next),
             Some(Tip { epoch, since }) => {
                 let known = self.clock.get(epoch.thread);
                 if epoch.thread == now.thread || known >= epoch.tick {
                     return false;
                 }
                 if known < since {
-                    self.absorb(now.thread, &past.clock);
+                    self.absorb(&past.clock, next);
                 }
-                self.clock.raise(epoch.thread, epoch.tick);
+                self.clock.raise(epoch, Some(next));
                 true
             }
         };
         if is_new {
-            self.since = now.tick.saturating_add(1);
+            self.since = next.tick;
+            // What several threads left has no witness until one thread has learnt all of it.
+            past.clock.vouch(next);
         }
         is_new
     }
 
-    fn absorb(&mut self, owner: ThreadIndex, other: &Clock) -> bool {
-        let knows_all_of_this = other.get(owner) >= self.since.max(1);
-        if knows_all_of_this && !other.is_narrow() {
+    fn absorb(&mut self, other: &Clock, next: Epoch) -> bool {
+        if !other.is_narrow() && other.includes(Epoch { tick: self.since.max(1), ..next }) {
             !std::mem::replace(&mut self.clock, other.clone()).is_same(other)
         } else {
-            self.clock.join(other)
+            self.clock.join(other, Some(next))
         }
     }
 }
@@ -101,7 +97,7 @@ impl Past {
     pub fn includes(&self, epoch: Epoch) -> bool {
         match self.tip {
             Some(tip) if tip.epoch.thread == epoch.thread => tip.epoch.tick >= epoch.tick,
-            _ => self.clock.get(epoch.thread) >= epoch.tick,
+            _ => self.clock.includes(epoch),
         }
     }
 
@@ -110,17 +106,18 @@ impl Past {
             .tip
             .map_or(self.clock.is_empty() || self.clock.is_same(&other.clock), |it| other.includes(it.epoch))
         {
-            *self = other;
-            return;
+            self.tip = other.tip;
+            return self.clock.advance_to(other.clock);
         }
+        self.clock.begin_lineage();
         if let Some(Tip { epoch, .. }) = self.tip.take() {
-            self.clock.raise(epoch.thread, epoch.tick);
+            self.clock.raise(epoch, None);
         }
         if other.tip.is_none_or(|tip| self.clock.get(tip.epoch.thread) < tip.since) {
-            self.clock.join(&other.clock);
+            self.clock.join(&other.clock, None);
         }
         if let Some(Tip { epoch, .. }) = other.tip {
-            self.clock.raise(epoch.thread, epoch.tick);
+            self.clock.raise(epoch, None);
         }
     }
 }

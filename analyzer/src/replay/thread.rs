@@ -4,8 +4,8 @@ use std::rc::Rc;
 
 use unravel_trace_format::{ClassId, LockMode, ThreadId};
 
-use super::clock::{Clock, ThreadIndex, Tick};
-use super::order::{Epoch, Order, Past, View};
+use super::clock::{Clock, Epoch, ThreadIndex, Tick};
+use super::order::{Order, Past, View};
 use super::section::{Claim, LockId, Section, Sections, pin_all};
 use super::stack::{Frames, Stack};
 
@@ -71,7 +71,7 @@ impl Thread {
     /// Whether `earlier` is ordered before where this thread is.
     #[inline]
     pub fn follows(&self, order: Order, earlier: Epoch) -> bool {
-        earlier.thread == self.now.thread || self.clock(order).get(earlier.thread) >= earlier.tick
+        earlier.thread == self.now.thread || self.clock(order).includes(earlier)
     }
 
     pub fn clock(&self, order: Order) -> &Clock {

@@ -25,7 +25,7 @@ struct Tally {
     pages: Pages,
     cache: PageCache,
     joined: Vec<ThreadId>,
-    links_final_field: bool,
+    final_links: u64,
 }
 
 impl Census {
@@ -42,10 +42,12 @@ impl Census {
                 let (pages, joined, freezing) = &mut *totals.lock().unwrap_or_else(PoisonError::into_inner);
                 pages.absorb(&mut tally.pages, &mut tally.cache);
                 joined.extend(tally.joined.drain(..));
-                freezing.extend(std::mem::take(&mut tally.links_final_field).then_some(thread));
+                if let count @ 1.. = std::mem::take(&mut tally.final_links) {
+                    freezing.push((thread, count));
+                }
             }
         });
-        let freezing: Vec<ThreadId>;
+        let freezing: Vec<(ThreadId, u64)>;
         (census.pages, census.joined, freezing) = totals.into_inner().unwrap_or_else(PoisonError::into_inner);
         census.freezes = frozen::find(trace, &freezing, &census);
         census
@@ -115,7 +117,7 @@ impl Tally {
                 }
                 Event::Contents { access, object, .. } => self.mention(object, time, access == Access::Write),
                 Event::Link { holder, object } => {
-                    self.links_final_field |= census.writes_final_field(trace, top);
+                    self.final_links += u64::from(census.writes_final_field(trace, top));
                     self.mention(object, time, false);
                     self.mention(holder, time, false);
                     self.pages.get_or_add(holder, &mut self.cache).holders.add_if(true, holder);

@@ -22,7 +22,8 @@ const STEPS_PER_LINK: usize = 32;
 /// For a shared object and a thread: how many `Pop` events the thread had when it last froze the object.
 pub type Freezes = FxHashMap<(ObjectId, ThreadId), u64>;
 
-pub fn find(trace: &Trace, threads: &[ThreadId], census: &Census) -> Freezes {
+/// Each thread comes with the number of its stores to final fields.
+pub fn find(trace: &Trace, threads: &[(ThreadId, u64)], census: &Census) -> Freezes {
     let all = Mutex::new(Freezes::default());
     super::share_out(threads, |threads| {
         let (mut freezes, mut cache) = (Freezes::default(), PageCache::default());
@@ -34,7 +35,13 @@ pub fn find(trace: &Trace, threads: &[ThreadId], census: &Census) -> Freezes {
     all.into_inner().unwrap_or_else(PoisonError::into_inner)
 }
 
-fn follow(trace: &Trace, thread: ThreadId, census: &Census, cache: &mut PageCache, freezes: &mut Freezes) {
+fn follow(
+    trace: &Trace,
+    (thread, mut stores_left): (ThreadId, u64),
+    census: &Census,
+    cache: &mut PageCache,
+    freezes: &mut Freezes,
+) {
     let mut links = RecentLinks { steps_left: 1 << 10, ..RecentLinks::default() };
     // What unfinished constructors have stored in final fields, with the depths of their frames.
     let mut stored: Vec<(usize, ObjectId)> = Vec::new();
@@ -44,10 +51,12 @@ fn follow(trace: &Trace, thread: ThreadId, census: &Census, cache: &mut PageCach
         match event {
             Event::Push { site } => (depth, top) = (depth + 1, Some(site)),
             Event::At { site } | Event::Field { site, .. } | Event::Elements { site, .. } => top = Some(site),
-            Event::Link { holder, object } if census.may_lead_to_shared(object, cache) => {
-                links.add(holder, object);
-                if census.writes_final_field(trace, top) {
-                    stored.push((depth, object));
+            Event::Link { holder, object } => {
+                let is_final = census.writes_final_field(trace, top);
+                stores_left = stores_left.saturating_sub(is_final.into());
+                if census.may_lead_to_shared(object, cache) {
+                    links.add(holder, object);
+                    stored.extend(is_final.then_some((depth, object)));
                 }
             }
             Event::Pop { count } => {
@@ -58,6 +67,9 @@ fn follow(trace: &Trace, thread: ThreadId, census: &Census, cache: &mut PageCach
                             freezes.insert((object, thread), pops);
                         }
                     });
+                }
+                if stores_left == 0 && stored.is_empty() {
+                    return;
                 }
                 pops += 1;
             }

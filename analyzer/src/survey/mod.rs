@@ -7,13 +7,11 @@ mod pages;
 use std::num::NonZero;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use unravel_trace_format::ThreadId;
-
 pub use census::Census;
 pub use pages::PageCache;
 
 /// Calls `work` once on each core. The calls share the threads out among themselves.
-fn share_out(threads: &[ThreadId], work: impl Fn(&mut dyn Iterator<Item = ThreadId>) + Sync) {
+fn share_out<T: Copy + Sync>(threads: &[T], work: impl Fn(&mut dyn Iterator<Item = T>) + Sync) {
     let next = AtomicUsize::new(0);
     let worker =
         || work(&mut std::iter::from_fn(|| threads.get(next.fetch_add(1, Ordering::Relaxed)).copied()));

@@ -88,6 +88,14 @@ fn sections_that_communicate_keep_their_order() {
 }
 
 #[test]
+fn a_lock_that_is_never_released_still_orders_opaque_code() {
+    let busy = [Write(Y); 100];
+    let script =
+        turns(&[(2, &[Write(X), lock(7), unlock(7)]), (3, &[lock(7)]), (1, &busy), (3, &[Opaque, Write(X)])]);
+    assert_eq!(verdicts(&script, Races), NONE);
+}
+
+#[test]
 fn a_section_is_moved_unless_what_it_read_has_changed() {
     let after = |check: Op, change: Op| {
         let guarded = [check, lock(7), check, Write(X), unlock(7)];
