@@ -121,3 +121,43 @@ impl Past {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const THREADS: usize = 12;
+    type Plain = [Tick; THREADS];
+
+    /// The threads are spread out because only wide clocks take short cuts.
+    #[test]
+    fn views_know_what_plain_vectors_would() {
+        let join =
+            |ours: &mut Plain, theirs: Plain| *ours = std::array::from_fn(|at| ours[at].max(theirs[at]));
+        for seed in 0..1500 {
+            let mut random = fastrand::Rng::with_seed(seed);
+            let spacing = random.u32(1..200);
+            let index = |thread: usize| thread as u32 * spacing;
+            let first = |own| (View::default(), std::array::from_fn(|thread| Tick::from(thread == own)));
+            let mut threads: [(View, Plain); THREADS] = std::array::from_fn(first);
+            let mut channels = vec![(Past::default(), [0; THREADS]); random.usize(1..6)];
+            for _ in 0..300 {
+                let (own, channel) = (random.usize(..THREADS), random.usize(..channels.len()));
+                let ((view, known), (past, sent)) = (&mut threads[own], &mut channels[channel]);
+                let now = Epoch { thread: index(own), tick: known[own] };
+                let ticks = if random.bool() {
+                    past.add(view.past(now));
+                    join(sent, *known);
+                    true
+                } else {
+                    join(known, *sent);
+                    view.learn(now, past)
+                };
+                known[own] += Tick::from(ticks);
+                for other in (0..THREADS).filter(|&other| other != own) {
+                    assert_eq!(view.clock().get(index(other)), known[other], "seed {seed}");
+                }
+            }
+        }
+    }
+}

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use unravel_analyzer::{Certainty, Finding, PassName, analyze};
 
 use crate::random::{self, Shape};
-use crate::script::{self, Op, Script, conflict, findings};
+use crate::script::{self, Script, conflict, findings};
 use crate::{naive, reorderings};
 
 const MIXED: Shape = Shape { threads: 4, steps: 60, locking: 35, signalling: 25, is_careful: false };
@@ -38,25 +38,6 @@ fn observed_races_are_those_of_happens_before() {
     let crowd = Shape { threads: 24, steps: 128, locking: 50, signalling: 30, ..MIXED };
     for (_, script) in runs(1500, &[MIXED, Shape { is_careful: true, ..MIXED }, crowd]) {
         assert_agrees(&script, &observed(findings(&script, PassName::Races)), &naive::races(&script));
-    }
-}
-
-/// Clocks take their short cuts only when they are wide.
-#[test]
-fn idle_threads_change_no_finding() {
-    let chatty = Shape { threads: 8, steps: 400, locking: 45, signalling: 45, is_careful: false };
-    for (seed, script) in runs(400, &[chatty, Shape { threads: 14, ..chatty }]) {
-        let with_idle = |&(thread, op): &(u64, Op)| {
-            let first = if let Op::Start(child) = op { child * 1000 } else { 0 };
-            let idle = (first..first + seed % 90).filter(move |_| first > 0).map(Op::Start);
-            idle.chain([op]).map(move |op| (thread, op))
-        };
-        let crowded: Script = script.iter().flat_map(with_idle).collect();
-        let [alone, crowded] = [&script, &crowded].map(|script| {
-            let findings = analyze(&script::trace(script), &PassName::ALL).findings.into_iter();
-            BTreeSet::from_iter(findings.map(|it| (it.fingerprint, it.certainty, it.count)))
-        });
-        assert_eq!(alone, crowded, "seed {seed}");
     }
 }
 
