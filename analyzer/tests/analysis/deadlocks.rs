@@ -77,7 +77,7 @@ fn a_ring_of_any_length_is_found() {
 
 #[test]
 fn transfers_among_many_accounts_are_one_finding() {
-    let accounts = || (1..=40).map(|number| number * 64);
+    let accounts = || (1..=150).map(|number| number * 64);
     let pairs =
         || accounts().flat_map(|from| accounts().filter(move |&to| to != from).map(move |to| (from, to)));
     let transfers: Vec<Op> =
@@ -85,7 +85,7 @@ fn transfers_among_many_accounts_are_one_finding() {
     let analysis =
         analyze(&script::trace(&turns(&[(2, &transfers), (3, &transfers), (4, &transfers)])), &[Deadlocks]);
     let found = Vec::from_iter(analysis.findings.iter().map(|finding| (&*finding.subject, finding.count)));
-    assert_eq!((found, analysis.summary.notes), (vec![("C0,C0", 40 * 39 / 2)], vec![]));
+    assert_eq!((found, analysis.summary.notes), (vec![("C0,C0", 150 * 149 / 2)], vec![]));
 }
 
 #[test]

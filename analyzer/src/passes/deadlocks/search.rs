@@ -20,7 +20,7 @@ struct Edge<'a> {
 }
 
 struct Search<'a> {
-    /// By the lock they start from.
+    /// By the lock they start from, in order of the lock they lead to.
     edges: &'a FxHashMap<LockId, Vec<Edge<'a>>>,
     /// The causes of shorter cycles. A longer one that involves all of a known cause adds nothing.
     known: Vec<Cause>,
@@ -35,6 +35,7 @@ pub fn cycles(nestings: &[Nesting], known: Vec<Cause>, cuts: &mut BTreeSet<Cut>)
     let all = edges_on_cycles(nestings);
     let mut edges: FxHashMap<LockId, Vec<Edge>> = FxHashMap::default();
     all.iter().for_each(|edge| edges.entry(edge.holds().lock).or_default().push(*edge));
+    edges.values_mut().for_each(|edges| edges.sort_by_key(|edge| edge.nesting.wants().lock));
     let mut search = Search {
         edges: &edges,
         known,
@@ -86,7 +87,7 @@ impl<'a> Search<'a> {
         if self.steps > CYCLE_SEARCH_STEPS || !self.may_extend(&[], first) {
             return;
         }
-        let (mut path, mut untried) = (vec![first], vec![self.successors(first)]);
+        let (mut path, mut untried) = (vec![first], vec![self.successors(&[first], longest)]);
         while let (Some(candidates), Some(last)) = (untried.last_mut(), path.last()) {
             let Some(&next) = candidates.next().filter(|_| self.steps <= CYCLE_SEARCH_STEPS) else {
                 path.pop();
@@ -108,16 +109,25 @@ impl<'a> Search<'a> {
                 self.record(&path);
             }
             self.has_longer_paths |= is_too_long;
-            untried.push(if closes || is_too_long { [].iter() } else { self.successors(next) });
+            untried.push(if closes || is_too_long { [].iter() } else { self.successors(&path, longest) });
         }
     }
 
-    fn successors(&self, edge: Edge) -> std::slice::Iter<'a, Edge<'a>> {
-        self.edges.get(&edge.nesting.wants().lock).map_or([].iter(), |edges| edges.iter())
+    fn successors(&self, path: &[Edge], longest: usize) -> std::slice::Iter<'a, Edge<'a>> {
+        let mut edges =
+            self.edges.get(&path[path.len() - 1].nesting.wants().lock).map_or(&[][..], Vec::as_slice);
+        // Once another round is certain, a last edge matters only if it closes the cycle.
+        if self.has_longer_paths && path.len() + 1 == longest {
+            let goal = path[0].holds().lock;
+            edges = &edges[edges.partition_point(|edge| edge.nesting.wants().lock < goal)..];
+            edges = &edges[..edges.partition_point(|edge| edge.nesting.wants().lock == goal)];
+        }
+        edges.iter()
     }
 
     fn may_extend(&mut self, path: &[Edge], next: Edge) -> bool {
-        self.steps += (path.len() + self.known.len()) as u64;
+        let held: usize = path.iter().map(|edge| edge.nesting.held().len()).sum();
+        self.steps += (held * next.nesting.held().len() + self.known.len()) as u64;
         let is_gated = |edge: &Edge| {
             edge.nesting
                 .held()
@@ -174,7 +184,10 @@ impl<'a> Search<'a> {
             match path.get(chosen.len()) {
                 Some(edge) => untried.push(edge.nesting.uses.iter()),
                 None if can_overlap(&chosen) => return Some(chosen),
-                None => drop(chosen.pop()),
+                None => {
+                    self.steps += (path.len() * path.len()) as u64;
+                    chosen.pop();
+                }
             }
         }
         None
