@@ -113,3 +113,55 @@ impl Replay<'_> {
         self.census.is_shared(channel.object, &mut self.pages).then_some(channel)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use unravel_trace_format::{ClassId, Detail, Ending, Event, LockMode, Record, Trace, TraceWriter};
+
+    use super::*;
+    use crate::replay::{Epoch, Observer};
+    use crate::survey::Census;
+
+    struct AllOrders;
+
+    impl Observer for AllOrders {
+        fn orders(&self) -> &'static [Order] {
+            &Order::ALL
+        }
+
+        fn sweep(&mut self, _: &Replay) -> usize {
+            0
+        }
+    }
+
+    /// The orders in which a child's events come before its parent's.
+    fn orders(child: &[Event], parent: &[Event]) -> Vec<Order> {
+        let mut writer = TraceWriter::new(Detail::Folded);
+        writer.record(Record::Class(Default::default()));
+        writer.event(ThreadId(1), Event::Start { thread: ThreadId(2) });
+        child.iter().for_each(|&event| writer.event(ThreadId(2), event));
+        parent.iter().for_each(|&event| writer.event(ThreadId(1), event));
+        let trace = Trace::from_bytes(writer.finish(Ending::Exited)).unwrap();
+        let census = Census::take(&trace);
+        let replay = Replay::run(&trace, &census, &mut [&mut AllOrders]);
+        Order::ALL
+            .into_iter()
+            .filter(|&order| replay.thread(0).follows(order, Epoch { thread: 1, tick: 1 }))
+            .collect()
+    }
+
+    #[test]
+    fn each_kind_of_edge_is_in_its_orders() {
+        let through = |kind| {
+            let channel = Channel { kind, object: ObjectId(1), slot: 0 };
+            orders(&[Event::Send(channel)], &[Event::Receive(channel)])
+        };
+        let (lock, mode) = (ObjectId(1), LockMode::Monitor);
+        let section =
+            [Event::Acquire { lock, class: ClassId(0), mode, tried: false }, Event::Release { lock, mode }];
+        assert_eq!(orders(&[Event::End], &[Event::Join { thread: ThreadId(2) }]), Order::ALL);
+        assert_eq!(through(ChannelKind::HandOff), Order::ALL);
+        assert_eq!(through(ChannelKind::Atomic), [Order::Publication, Order::Observed, Order::Required]);
+        assert_eq!(orders(&section, &section), [Order::Observed]);
+    }
+}

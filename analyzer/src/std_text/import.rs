@@ -125,7 +125,7 @@ impl Importer {
     fn event(&mut self, thread: ThreadId, operation: &str) -> Result<Option<Event>, String> {
         let call = operation.strip_suffix(')').and_then(|call| call.split_once('('));
         let (verb, name) = call.map_or((operation, ""), |(verb, name)| (verb.trim_end(), name.trim()));
-        let mode = LockMode::Monitor;
+        let mode = LockMode::Exclusive;
         Ok(Some(match (verb, name.is_empty()) {
             // No pass reads transactions yet. Some published traces also note lock requests and branches.
             ("begin" | "end" | "branch" | "req", _) => return Ok(None),

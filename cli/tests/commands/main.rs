@@ -1,4 +1,4 @@
-//! Runs the `unravel` binary. A shell script stands in for the JVM; the fixtures cover real ones.
+//! Runs the `unravel` binary. A shell script mostly stands in for the JVM; the fixtures cover real ones.
 //!
 //! `UPDATE_EXPECT=1 cargo test -p unravel` rewrites the snapshots.
 

@@ -102,3 +102,15 @@ fn agent_path_prints_the_override_if_it_exists() {
     let missing = workspace.command(&["agent-path"]).env("UNRAVEL_AGENT", "gone.so").output().unwrap();
     Outcome::from(missing).assert_says(2, "gone.so, which is not a file");
 }
+
+#[test]
+fn a_real_jvm_is_recorded_whatever_the_paths_hold() {
+    let (workspace, agent) = (Workspace::new(), "it's \"odd\", né/libtrace.so");
+    let built = workspace.command(&["agent-path"]).env_remove("UNRAVEL_AGENT").output().unwrap();
+    workspace.write(agent, std::fs::read(Outcome::from(built).stdout.trim_end()).unwrap());
+    let program = "class Racy { static int n; public static void main(String[] args) {
+                       new Thread(() -> n++).start(); n++; } }";
+    workspace.write("Racy.java", program);
+    let mut command = workspace.command(&["run", "-o", "a b,é=%", "--", "java", "Racy.java"]);
+    Outcome::from(command.env("UNRAVEL_AGENT", agent).output().unwrap()).assert_says(66, "data-race: Racy.n");
+}

@@ -4,9 +4,11 @@
 //! no room, so 100,000 threads that pass one lock around each own a few nodes, not 100,000 entries. A join
 //! descends only where it cannot tell at once that one side has all of the other's branch.
 
-use std::cell::Cell;
+mod node;
+
 use std::rc::Rc;
-use std::sync::atomic::{AtomicU64, Ordering};
+
+use self::node::{Branch, Join, Node, has_all, larger, next_version};
 
 const LEAF_BITS: u32 = 4;
 const LEAF_WIDTH: usize = 1 << LEAF_BITS;
@@ -44,26 +46,6 @@ pub struct Clock {
 struct Floor {
     version: u64,
     lineage: u64,
-}
-
-#[derive(Clone, Default)]
-enum Node {
-    #[default]
-    Empty,
-    Leaf(Rc<[Tick; LEAF_WIDTH]>),
-    Branch(Rc<Branch>),
-}
-
-#[derive(Clone, Default)]
-struct Branch {
-    children: [Node; WIDTH],
-    witness: Cell<Witness>,
-    /// The lineage of the clock that made it.
-    maker: u64,
-    /// New after every change.
-    version: u64,
-    /// The versions of the last two branches that were found to have nothing that this one lacks.
-    covers: Cell<[u64; 2]>,
 }
 
 impl Clock {
@@ -104,11 +86,8 @@ impl Clock {
                     return Rc::make_mut(ticks)[epoch.thread as usize % LEAF_WIDTH] = epoch.tick;
                 }
                 Node::Branch(branch) => {
-                    let branch = Rc::make_mut(branch);
-                    branch.cover(branch.version);
-                    (branch.witness, branch.version) = (Cell::new(witness), next_version());
-                    branch.maker = self.lineage;
-                    (node, level) = (&mut branch.children[digit(epoch.thread, level)], level - 1);
+                    let children = Rc::make_mut(branch).change(witness, self.lineage);
+                    (node, level) = (&mut children[digit(epoch.thread, level)], level - 1);
                 }
             }
         }
@@ -181,8 +160,8 @@ impl Clock {
     fn grow(&mut self) {
         self.height += 1;
         if !self.is_empty() {
-            let mut branch = Branch { version: next_version(), ..Branch::default() };
-            branch.children[0] = std::mem::take(&mut self.root);
+            let mut branch = Branch::default();
+            branch.change(None, 0)[0] = std::mem::take(&mut self.root);
             self.root = Node::Branch(Rc::new(branch));
         }
     }
@@ -192,106 +171,6 @@ impl Clone for Clock {
     fn clone(&self) -> Clock {
         Clock { root: self.root.clone(), height: self.height, lineage: 0, floor: self.floor_of_copy() }
     }
-}
-
-struct Join<'a> {
-    ours: &'a Clock,
-    theirs: &'a Clock,
-    witness: Witness,
-}
-
-impl Join<'_> {
-    /// `None` if `ours` has it all, and `theirs` itself if that has: this is what keeps clocks sharing.
-    fn of(&self, ours: &Node, theirs: &Node) -> Option<Node> {
-        match (ours, theirs) {
-            _ if ours.is_same(theirs) => None,
-            (_, Node::Empty) => None,
-            (Node::Empty, _) => Some(theirs.clone()),
-            (Node::Leaf(left), Node::Leaf(right)) if has_all(left, right) => None,
-            (Node::Leaf(left), Node::Leaf(right)) if has_all(right, left) => Some(theirs.clone()),
-            (Node::Leaf(left), Node::Leaf(right)) => Some(Node::Leaf(Rc::new(larger(left, right)))),
-            (Node::Branch(left), Node::Branch(right)) => self.of_branches(left, right).map(Node::Branch),
-            _ => unreachable!("clocks are made equally tall before they are joined"),
-        }
-    }
-
-    fn of_branches(&self, ours: &Rc<Branch>, theirs: &Rc<Branch>) -> Option<Rc<Branch>> {
-        if ours.is_known_to_have(theirs, self.ours) {
-            return None;
-        }
-        if theirs.is_known_to_have(ours, self.theirs) {
-            return Some(theirs.clone());
-        }
-        let mut changes: [_; WIDTH] =
-            std::array::from_fn(|at| self.of(&ours.children[at], &theirs.children[at]));
-        if changes.iter().all(Option::is_none) {
-            ours.cover(theirs.version);
-            return None;
-        }
-        if (0..WIDTH)
-            .all(|at| changes[at].as_ref().unwrap_or(&ours.children[at]).is_same(&theirs.children[at]))
-        {
-            theirs.cover(ours.version);
-            return Some(theirs.clone());
-        }
-        Some(Rc::new(Branch {
-            children: std::array::from_fn(|at| {
-                changes[at].take().unwrap_or_else(|| ours.children[at].clone())
-            }),
-            witness: Cell::new(self.witness),
-            maker: self.ours.lineage,
-            version: next_version(),
-            covers: Cell::new([theirs.version, ours.version]),
-        }))
-    }
-}
-
-impl Branch {
-    /// `whole` is the clock that this branch is in.
-    fn is_known_to_have(&self, other: &Branch, whole: &Clock) -> bool {
-        let is_below_floor = other.maker == whole.floor.lineage && other.version < whole.floor.version;
-        other.maker != 0 && (other.maker == whole.lineage || is_below_floor)
-            || self.covers.get().contains(&other.version)
-            || other.witness.get().is_some_and(|epoch| whole.includes(epoch))
-    }
-
-    fn cover(&self, version: u64) {
-        self.covers.set([version, self.covers.get()[0]]);
-    }
-}
-
-impl Node {
-    fn vouch(&self, epoch: Epoch) {
-        if let Node::Branch(branch) = self
-            && branch.witness.get().is_none()
-        {
-            branch.witness.set(Some(epoch));
-            branch.children.iter().for_each(|child| child.vouch(epoch));
-        }
-    }
-
-    fn is_same(&self, other: &Node) -> bool {
-        match (self, other) {
-            (Node::Empty, Node::Empty) => true,
-            (Node::Leaf(left), Node::Leaf(right)) => Rc::ptr_eq(left, right),
-            (Node::Branch(left), Node::Branch(right)) => Rc::ptr_eq(left, right),
-            _ => false,
-        }
-    }
-}
-
-fn next_version() -> u64 {
-    static VERSIONS: AtomicU64 = AtomicU64::new(1);
-    VERSIONS.fetch_add(1, Ordering::Relaxed)
-}
-
-fn has_all(left: &[Tick; LEAF_WIDTH], right: &[Tick; LEAF_WIDTH]) -> bool {
-    // With no early exit it compiles to vector instructions.
-    left.iter().zip(right).fold(true, |so_far, (left, right)| so_far & (left >= right))
-}
-
-fn larger(left: &[Tick; LEAF_WIDTH], right: &[Tick; LEAF_WIDTH]) -> [Tick; LEAF_WIDTH] {
-    std::array::from_fn(|digit| left[digit].max(right[digit]))
 }
 
 #[inline]
