@@ -194,7 +194,6 @@ impl<'a> Replay<'a> {
             Event::Blocked { lock, class, mode } => {
                 self.running_mut().blocked = Some(self.claim(lock, class, mode));
             }
-            Event::Opaque => self.opaque(),
             Event::Send(channel) => self.send(channel),
             Event::Receive(channel) => self.receive(channel),
             Event::Start { thread } => self.start(thread),
@@ -213,6 +212,10 @@ impl<'a> Replay<'a> {
                 self.steps.push(Step::Escaped(object));
             }
             _ => {}
+        }
+        if let Event::Acquire { .. } | Event::Release { .. } | Event::Wait { .. } | Event::Wake { .. } = event
+        {
+            self.anticipate_opaque_code();
         }
         self.tell(observers);
     }

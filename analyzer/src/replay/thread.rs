@@ -25,6 +25,7 @@ pub struct Thread {
     moment: Option<Rc<Moment>>,
     pub(super) frames: Frames,
     pub(super) pops: u64,
+    pub(super) lock_events: usize,
     pub(super) waiting: Option<Box<Waiting>>,
     /// Whether it is in the replay's list of threads that have run lately.
     pub(super) is_recent: bool,
@@ -59,6 +60,7 @@ impl Thread {
             moment: None,
             frames: Frames::default(),
             pops: 0,
+            lock_events: 0,
             waiting: None,
             is_recent: false,
         }

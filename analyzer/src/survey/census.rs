@@ -3,7 +3,7 @@
 
 use std::sync::{Mutex, PoisonError};
 
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 use unravel_trace_format::{
     Access, Event, FieldId, ObjectId, Operation, SiteId, ThreadId, Trace, access_flags,
 };
@@ -15,6 +15,8 @@ use super::pages::{PageCache, Pages};
 pub struct Census {
     pages: Pages,
     joined: FxHashSet<ThreadId>,
+    /// A bit for each stretch between two of a thread's lock events.
+    opaque: FxHashMap<ThreadId, Vec<u64>>,
     is_final: Vec<bool>,
     freezes: Freezes,
 }
@@ -25,6 +27,7 @@ struct Tally {
     pages: Pages,
     cache: PageCache,
     joined: Vec<ThreadId>,
+    opaque: Vec<u64>,
     final_links: u64,
 }
 
@@ -32,23 +35,26 @@ impl Census {
     pub fn take(trace: &Trace) -> Census {
         let fields = trace.catalog().fields().iter();
         let is_final = fields.map(|field| field.access_flags & access_flags::FINAL != 0).collect();
-        let mut census = Census { is_final, ..Census::default() };
+        let blank = Census { is_final, ..Census::default() };
 
-        let totals = Mutex::new((Pages::default(), FxHashSet::default(), Vec::new()));
+        let totals = Mutex::new((Census::default(), Vec::new()));
         super::share_out(&trace.threads().collect::<Vec<_>>(), |threads| {
             let mut tally = Tally::default();
             for thread in threads {
-                tally.count(trace, thread, &census);
-                let (pages, joined, freezing) = &mut *totals.lock().unwrap_or_else(PoisonError::into_inner);
-                pages.absorb(&mut tally.pages, &mut tally.cache);
-                joined.extend(tally.joined.drain(..));
+                tally.count(trace, thread, &blank);
+                let (census, freezing) = &mut *totals.lock().unwrap_or_else(PoisonError::into_inner);
+                census.pages.absorb(&mut tally.pages, &mut tally.cache);
+                census.joined.extend(tally.joined.drain(..));
+                if !tally.opaque.is_empty() {
+                    census.opaque.insert(thread, std::mem::take(&mut tally.opaque));
+                }
                 if let count @ 1.. = std::mem::take(&mut tally.final_links) {
                     freezing.push((thread, count));
                 }
             }
         });
-        let freezing: Vec<(ThreadId, u64)>;
-        (census.pages, census.joined, freezing) = totals.into_inner().unwrap_or_else(PoisonError::into_inner);
+        let (counted, freezing) = totals.into_inner().unwrap_or_else(PoisonError::into_inner);
+        let mut census = Census { is_final: blank.is_final, ..counted };
         census.freezes = frozen::find(trace, &freezing, &census);
         census
     }
@@ -77,6 +83,12 @@ impl Census {
         object == ObjectId::NONE || self.pages.get(object).is_some_and(|page| page.last_use >= time)
     }
 
+    /// Whether an `Opaque` comes between the thread's lock event of this number, counted from 1, and the next.
+    pub fn is_opaque_after(&self, thread: ThreadId, lock_event: usize) -> bool {
+        let word = self.opaque.get(&thread).and_then(|bits| bits.get(lock_event / 64));
+        word.is_some_and(|word| word >> (lock_event % 64) & 1 == 1)
+    }
+
     pub fn is_joined(&self, thread: ThreadId) -> bool {
         self.joined.contains(&thread)
     }
@@ -99,7 +111,7 @@ impl Census {
 
 impl Tally {
     fn count(&mut self, trace: &Trace, thread: ThreadId, census: &Census) {
-        let (mut time, mut top) = (0, None);
+        let (mut time, mut top, mut lock_events) = (0, None, 0);
         for event in trace.events(thread) {
             match event {
                 Event::Time(now) => time = now,
@@ -122,12 +134,20 @@ impl Tally {
                     self.mention(holder, time, false);
                     self.pages.get_or_add(holder, &mut self.cache).holders.add_if(true, holder);
                 }
-                Event::Escape { object }
-                | Event::Acquire { lock: object, .. }
+                Event::Acquire { lock: object, .. }
                 | Event::Release { lock: object, .. }
                 | Event::Wait { lock: object, .. }
-                | Event::Wake { lock: object, .. }
-                | Event::Blocked { lock: object, .. } => self.mention(object, time, false),
+                | Event::Wake { lock: object, .. } => {
+                    lock_events += 1;
+                    self.mention(object, time, false);
+                }
+                Event::Opaque => {
+                    self.opaque.resize(lock_events / 64 + 1, 0);
+                    self.opaque[lock_events / 64] |= 1 << (lock_events % 64);
+                }
+                Event::Escape { object } | Event::Blocked { lock: object, .. } => {
+                    self.mention(object, time, false)
+                }
                 Event::Send(channel) | Event::Receive(channel) => self.mention(channel.object, time, false),
                 Event::Join { thread } if self.joined.last() != Some(&thread) => self.joined.push(thread),
                 _ => {}

@@ -81,6 +81,7 @@ fn sections_that_communicate_keep_their_order() {
     assert_eq!(around_sections(&[Write(Y)], &[Read(Y)]), NONE);
     assert_eq!(around_sections(&[Opaque], &[]), NONE);
     assert_eq!(around_sections(&[], &[Opaque]), NONE);
+    assert_eq!(around_sections(&[], &[Read(X), Opaque]), NONE);
     assert_eq!(
         around_sections(&[Send(ChannelKind::Volatile, 9)], &[Receive(ChannelKind::Volatile, 9)]),
         NONE
