@@ -4,8 +4,8 @@ use std::rc::Rc;
 
 use unravel_trace_format::{ClassId, LockMode, ThreadId};
 
-use super::clock::{Clock, ThreadIndex, Tick};
-use super::order::{Epoch, Order, Past, View};
+use super::clock::{Clock, Epoch, ThreadIndex, Tick};
+use super::order::{Order, Past, View};
 use super::section::{Claim, LockId, Section, Sections, pin_all};
 use super::stack::{Frames, Stack};
 
@@ -25,6 +25,7 @@ pub struct Thread {
     moment: Option<Rc<Moment>>,
     pub(super) frames: Frames,
     pub(super) pops: u64,
+    pub(super) lock_events: usize,
     pub(super) waiting: Option<Box<Waiting>>,
     /// Whether it is in the replay's list of threads that have run lately.
     pub(super) is_recent: bool,
@@ -59,6 +60,7 @@ impl Thread {
             moment: None,
             frames: Frames::default(),
             pops: 0,
+            lock_events: 0,
             waiting: None,
             is_recent: false,
         }
@@ -71,7 +73,7 @@ impl Thread {
     /// Whether `earlier` is ordered before where this thread is.
     #[inline]
     pub fn follows(&self, order: Order, earlier: Epoch) -> bool {
-        earlier.thread == self.now.thread || self.clock(order).get(earlier.thread) >= earlier.tick
+        earlier.thread == self.now.thread || self.clock(order).includes(earlier)
     }
 
     pub fn clock(&self, order: Order) -> &Clock {

@@ -81,10 +81,19 @@ fn sections_that_communicate_keep_their_order() {
     assert_eq!(around_sections(&[Write(Y)], &[Read(Y)]), NONE);
     assert_eq!(around_sections(&[Opaque], &[]), NONE);
     assert_eq!(around_sections(&[], &[Opaque]), NONE);
+    assert_eq!(around_sections(&[], &[Read(X), Opaque]), NONE);
     assert_eq!(
         around_sections(&[Send(ChannelKind::Volatile, 9)], &[Receive(ChannelKind::Volatile, 9)]),
         NONE
     );
+}
+
+#[test]
+fn a_lock_that_is_never_released_still_orders_opaque_code() {
+    let busy = [Write(Y); 100];
+    let script =
+        turns(&[(2, &[Write(X), lock(7), unlock(7)]), (3, &[lock(7)]), (1, &busy), (3, &[Opaque, Write(X)])]);
+    assert_eq!(verdicts(&script, Races), NONE);
 }
 
 #[test]
