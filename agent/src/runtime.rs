@@ -17,6 +17,15 @@ const CLASSES: &[(&str, &[u8])] = include!(concat!(env!("OUT_DIR"), "/runtime_cl
 /// The one class that another extends, and so must be defined before.
 const BASE_CLASS: &str = "UnravelFilter";
 
+/// Modelled classes that scheduling a virtual thread can be first to load. JDK 21 tells no agent of a class
+/// that loads in the middle of that.
+const LOADED_BY_SCHEDULER: [&str; 4] = [
+    "java.util.concurrent.ForkJoinPool$WorkQueue",
+    "java.util.concurrent.ForkJoinTask",
+    "java.util.concurrent.FutureTask",
+    "java.util.concurrent.locks.AbstractQueuedSynchronizer$ConditionObject",
+];
+
 static RUNTIME: OnceLock<Runtime> = OnceLock::new();
 
 struct Runtime {
@@ -55,6 +64,17 @@ pub fn install(env: &mut Env) -> Result<()> {
         probes: env.new_global_ref(probes)?,
     };
     RUNTIME.get_or_init(|| runtime);
+    Ok(())
+}
+
+/// Loads them without initialising them.
+pub fn load_ahead_of_scheduler(env: &mut Env) -> Result<()> {
+    for name in LOADED_BY_SCHEDULER {
+        let name = env.new_string(name)?;
+        let arguments = [JValue::Object(&name), JValue::Bool(false), JValue::Object(&JObject::null())];
+        let signature = jni_sig!("(Ljava/lang/String;ZLjava/lang/ClassLoader;)Ljava/lang/Class;");
+        env.call_static_method(jni_str!("java/lang/Class"), jni_str!("forName"), signature, &arguments)?;
+    }
     Ok(())
 }
 

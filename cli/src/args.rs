@@ -25,6 +25,8 @@ pub enum Command {
     Record(RecordArgs),
     /// Report what is wrong in recorded runs
     Analyze(AnalyzeArgs),
+    /// Put probes into a jar, war, class directory or class file ahead of time
+    Rewrite(RewriteArgs),
     /// Look inside a trace
     #[command(subcommand)]
     Trace(TraceCommand),
@@ -57,6 +59,18 @@ pub struct RecordArgs {
 
 #[derive(Args)]
 pub struct Recording {
+    #[command(flatten)]
+    pub probing: Probing,
+    /// Stop recording a JVM when its trace is this large [default: 4g]
+    #[arg(long, value_name = "N[k|m|g]", value_parser = parse_size)]
+    pub max_size: Option<u64>,
+    /// Anything that starts JVMs: java, mvn test, a script
+    #[arg(required = true, trailing_var_arg = true)]
+    pub command: Vec<OsString>,
+}
+
+#[derive(Args)]
+pub struct Probing {
     /// folded drops the accesses that no finding depends on; full keeps them all
     #[arg(long, value_name = "folded|full", default_value_t = Detail::Folded)]
     pub detail: Detail,
@@ -66,15 +80,21 @@ pub struct Recording {
     /// Do not trace these classes
     #[arg(long, value_name = "PATTERN")]
     pub exclude: Vec<String>,
-    /// Stop recording a JVM when its trace is this large [default: 4g]
-    #[arg(long, value_name = "N[k|m|g]", value_parser = parse_size)]
-    pub max_size: Option<u64>,
     /// A file that declares the program's own synchronisation
     #[arg(long, value_name = "FILE")]
     pub models: Vec<PathBuf>,
-    /// Anything that starts JVMs: java, mvn test, a script
-    #[arg(required = true, trailing_var_arg = true)]
-    pub command: Vec<OsString>,
+}
+
+#[derive(Args)]
+pub struct RewriteArgs {
+    /// A jar, war, class directory or class file
+    #[arg(value_name = "IN")]
+    pub input: PathBuf,
+    /// Where the result goes; it may be IN itself
+    #[arg(short, long, value_name = "OUT")]
+    pub output: PathBuf,
+    #[command(flatten)]
+    pub probing: Probing,
 }
 
 #[derive(Args)]

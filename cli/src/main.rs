@@ -9,6 +9,7 @@ mod inspect;
 mod output;
 mod record;
 mod report;
+mod rewrite;
 mod run;
 
 use std::os::unix::ffi::OsStrExt;
@@ -49,6 +50,7 @@ fn execute(command: Command) -> Result<u8> {
         Command::Run(args) => run::run(args),
         Command::Record(args) => record::record(args),
         Command::Analyze(args) => analyze::analyze(args),
+        Command::Rewrite(args) => rewrite::rewrite(args).map(|()| FOUND_NOTHING),
         Command::Trace(command) => inspect::inspect(command).map(|()| FOUND_NOTHING),
         Command::AgentPath => {
             let path = record::find_agent()?;

@@ -9,6 +9,7 @@
 //! Otherwise the class is rewritten afresh in its role, which is how every later release reads it.
 
 use unravel_classfile::{Attribute, ClassFile, Error};
+use unravel_trace_format::Gap;
 
 use crate::class::binary_name;
 use crate::{Rewriter, Rewritten, Role};
@@ -37,7 +38,7 @@ pub struct Prepared {
 impl Rewriter {
     /// The class with its probes attached, and the gaps in them. `None` if the class is the JDK's or needs
     /// none. Probes that were attached before are replaced.
-    pub fn rewrite_ahead(&self, bytes: &[u8]) -> Result<Option<(Vec<u8>, Rewritten)>, Error> {
+    pub fn rewrite_ahead(&self, bytes: &[u8]) -> Result<Option<(Vec<u8>, Vec<Gap>)>, Error> {
         let mut class = ClassFile::parse(bytes)?;
         let role = self.scope.role(&binary_name(class.name()?), false);
         if !matches!(role, Role::Traced | Role::Excluded) {
@@ -47,7 +48,7 @@ impl Rewriter {
             Some(earlier) => earlier.name,
             None => class.pool.add_utf8(ATTRIBUTE)?,
         };
-        let mut plain = class.to_bytes();
+        let plain = class.to_bytes();
         let Some(mut rewritten) = self.rewrite(&plain, role)? else { return Ok(None) };
         if class.attributes.len() == usize::from(u16::MAX) {
             return Err(Error::PoolFull);
@@ -58,8 +59,7 @@ impl Rewriter {
         let checksum = self.checksum(&plain, role, &cache).to_be_bytes();
         let header = [VERSION, u8::from(role == Role::Traced)];
         class.attributes.push(Attribute::new(name, [&header[..], &checksum, &cache].concat()));
-        plain = class.to_bytes();
-        Ok(Some((plain, rewritten)))
+        Ok(Some((class.to_bytes(), rewritten.gaps)))
     }
 
     /// `None` if the class was not rewritten ahead of time.

@@ -199,8 +199,7 @@ impl<'a> Context<'a> {
     ) -> Result<Option<Vec<u8>>, Error> {
         let text = |index| self.class.pool.utf8(index).map(|name| decode_name(name).into_owned());
         let (name, descriptor) = (text(member.name)?, text(member.descriptor)?);
-        let (mark, constants, sites) =
-            (self.class.pool.mark(), self.constants, self.out.sites.len());
+        let (mark, constants, sites) = (self.class.pool.mark(), self.constants, self.out.sites.len());
         let mut outcome = (Coverage::Nothing, None);
         for coverage in down_from(most) {
             match method::rewrite(self, member, code, spin_reads, coverage) {

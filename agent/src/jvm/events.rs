@@ -58,7 +58,12 @@ impl Agent for Events {
 
     fn vm_init(&self, context: CallbackContext, _: ThreadEvent) {
         if runtime::is_installed() {
-            with_env(&context, |recorder, _| recorder.rewrite_loaded_classes());
+            with_env(&context, |recorder, env| {
+                recorder.rewrite_loaded_classes();
+                if let Err(error) = runtime::load_ahead_of_scheduler(env) {
+                    recorder.note_gap("java.util.concurrent", &error.to_string());
+                }
+            });
         }
     }
 

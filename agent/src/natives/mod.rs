@@ -65,7 +65,10 @@ natives! {
 /// The one native that the JVM finds by name. It warns, on the program's stdout, if the natives of a JDK
 /// class are registered from anywhere but that class.
 #[unsafe(no_mangle)]
-extern "system" fn Java_java_lang_UnravelAgent_registerNatives<'l>(mut env: EnvUnowned<'l>, class: JClass<'l>) {
+extern "system" fn Java_java_lang_UnravelAgent_registerNatives<'l>(
+    mut env: EnvUnowned<'l>,
+    class: JClass<'l>,
+) {
     answer(&mut env, |_, env| register(env, &class).ok());
 }
 
@@ -117,7 +120,10 @@ fn give_up(recorder: &Recorder, env: &mut Env, reason: JString) -> Option<()> {
 }
 
 fn note_fault(recorder: &Recorder, env: &mut Env, description: JString) -> Option<()> {
-    recorder.note_gap("the run", &format!("a fault in unravel lost events: {}", description.try_to_string(env).ok()?));
+    recorder.note_gap(
+        "the run",
+        &format!("a fault in unravel lost events: {}", description.try_to_string(env).ok()?),
+    );
     Some(())
 }
 

@@ -2,7 +2,6 @@
 
 use std::env;
 use std::ffi::{OsStr, OsString};
-use std::fs::File;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{self, Path, PathBuf};
 
@@ -52,12 +51,14 @@ pub fn tool_options(recording: &Recording, directory: &Path) -> Result<OsString>
 
 /// Paths are made absolute because the command may start its JVMs in other directories.
 fn agent_options(recording: &Recording, directory: &Path) -> Result<String> {
-    let mut options = vec![option("out", path::absolute(directory)?), format!("detail={}", recording.detail)];
-    options.extend(recording.include.iter().map(|pattern| option("include", pattern)));
-    options.extend(recording.exclude.iter().map(|pattern| option("exclude", pattern)));
+    let mut options =
+        vec![option("out", path::absolute(directory)?), format!("detail={}", recording.probing.detail)];
+    options.extend(recording.probing.include.iter().map(|pattern| option("include", pattern)));
+    options.extend(recording.probing.exclude.iter().map(|pattern| option("exclude", pattern)));
     options.extend(recording.max_size.map(|bytes| format!("max-size={bytes}")));
-    for models in &recording.models {
-        File::open(models).with_context(|| format!("cannot read {}", models.display()))?;
+    // A mistake in one would otherwise stop every JVM that the command starts.
+    crate::rewrite::read_models(&recording.probing.models)?;
+    for models in &recording.probing.models {
         options.push(option("models", path::absolute(models)?));
     }
     Ok(options.join(","))
