@@ -14,12 +14,21 @@ pub struct Incoming<'a> {
     pub replaces: Option<bool>,
 }
 
+/// The classes that one way into the agent is for. The JVM shows each class to both.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Source {
+    Jdk,
+    Application,
+    Any,
+}
+
 impl Recorder {
     /// `None` leaves the class as it is. Whatever goes wrong, the class still loads.
-    pub fn transform(&self, class: &Incoming) -> Option<Vec<u8>> {
+    pub fn transform(&self, class: &Incoming, source: Source) -> Option<Vec<u8>> {
         let name = class.name.clone().or_else(|| class_name(class.bytes).ok())?;
         let role = self.rewriter.scope.role(&name, class.has_jdk_loader);
-        if !self.rewriter.concerns(&name, role) {
+        let other = if role.is_application() { Source::Jdk } else { Source::Application };
+        if source == other || !self.rewriter.concerns(&name, role) {
             return None;
         }
         let outcome = contained(|| self.rewrite(class.bytes, role).map_err(|error| error.to_string()));
@@ -28,17 +37,18 @@ impl Recorder {
             None
         });
         match class.replaces {
-            Some(has_id_field) if matches!(role, Role::Traced | Role::Excluded) => {
-                with_id_field(rewritten.as_deref().unwrap_or(class.bytes), has_id_field).ok()
+            Some(has_id_field) if role.is_application() => {
+                with_id_field(rewritten.as_deref().unwrap_or(class.bytes), has_id_field)
+                    .ok()
+                    .filter(|bytes| bytes != class.bytes)
             }
             _ => rewritten,
         }
     }
 
     fn rewrite(&self, bytes: &[u8], role: Role) -> Result<Option<Vec<u8>>, Error> {
-        let is_application = matches!(role, Role::Traced | Role::Excluded);
         // What was chosen ahead of time stands, whatever this run's patterns say.
-        let prepared = is_application.then(|| self.rewriter.prepared(bytes)).flatten();
+        let prepared = role.is_application().then(|| self.rewriter.prepared(bytes)).flatten();
         let role = prepared.as_ref().map_or(role, |prepared| prepared.role);
         if self.output.has_ended() {
             return Ok(None);
@@ -59,7 +69,7 @@ impl Recorder {
     pub fn rewrite_loaded_classes(&self) {
         let is_concerned = |name: &str| {
             let role = self.rewriter.scope.role(name, false);
-            matches!(role, Role::Jdk | Role::TracedJdk) && self.rewriter.concerns(name, role)
+            !role.is_application() && self.rewriter.concerns(name, role)
         };
         for (name, cause) in self.jvm.retransform(is_concerned) {
             self.note_gap(&name, &format!("the JVM would not let it be rewritten: {cause}"));

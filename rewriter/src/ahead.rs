@@ -41,7 +41,7 @@ impl Rewriter {
     pub fn rewrite_ahead(&self, bytes: &[u8]) -> Result<Option<(Vec<u8>, Vec<Gap>)>, Error> {
         let mut class = ClassFile::parse(bytes)?;
         let role = self.scope.role(&binary_name(class.name()?), false);
-        if !matches!(role, Role::Traced | Role::Excluded) {
+        if !role.is_application() {
             return Ok(None);
         }
         let name = match detach(&mut class) {

@@ -93,7 +93,7 @@ impl<'a> Context<'a> {
             access_flags: class.access_flags,
             methods: Vec::new(),
         };
-        let is_application = matches!(role, Role::Traced | Role::Excluded);
+        let is_application = role.is_application();
         let inherits_from_application = !code.superclass.as_deref().is_none_or(is_jdk_name);
         Ok(Context {
             rewriter,
@@ -161,9 +161,7 @@ impl<'a> Context<'a> {
         let can_have_it = self.class.access_flags & access::INTERFACE == 0
             && self.class.fields.len() < usize::from(u16::MAX)
             && !self.fields.contains_key(&(ID_FIELD.as_bytes(), b"J"));
-        if !(is_topmost && can_have_it && matches!(self.role, Role::Traced | Role::Excluded))
-            || self.is_lambda()
-        {
+        if !(is_topmost && can_have_it && self.role.is_application()) || self.is_lambda() {
             return Ok(false);
         }
         push_id_field(&mut self.class).map(|()| true)
@@ -261,9 +259,10 @@ impl<'a> Context<'a> {
 pub fn with_id_field(bytes: &[u8], is_wanted: bool) -> Result<Vec<u8>, Error> {
     let mut class = ClassFile::parse(bytes)?;
     let pool = &class.pool;
-    class.fields.retain(|field| pool.utf8(field.name) != Ok(ID_FIELD.as_bytes()));
-    if is_wanted {
-        push_id_field(&mut class)?;
+    match class.fields.iter().position(|field| pool.utf8(field.name) == Ok(ID_FIELD.as_bytes())) {
+        Some(position) if !is_wanted => drop(class.fields.remove(position)),
+        None if is_wanted => push_id_field(&mut class)?,
+        _ => {}
     }
     Ok(class.to_bytes())
 }

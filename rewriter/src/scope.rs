@@ -1,10 +1,8 @@
 //! Decides from `include` and `exclude` patterns how far each class is traced.
 
-use bincode::{Decode, Encode};
-
 use crate::pattern::{Pattern, any_matches};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Encode, Decode)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Role {
     /// The program's own, with every probe.
     Traced,
@@ -17,6 +15,12 @@ pub enum Role {
     Jdk,
     /// Another tool's.
     Untouched,
+}
+
+impl Role {
+    pub fn is_application(self) -> bool {
+        matches!(self, Role::Traced | Role::Excluded)
+    }
 }
 
 #[derive(Clone, Debug, Default)]

@@ -1,9 +1,11 @@
 //! The agent's entry point, and what it does at each event of the JVM's life.
 
+use std::sync::atomic::{AtomicBool, Ordering};
+
 use jni::objects::{JClass, JObject};
 use jni::{Env, EnvUnowned, Outcome};
 use jvmti_bindings::prelude::{
-    Agent, AgentLoadContext, CallbackContext, ClassFileLoadHookEvent, MonitorEvent, MonitorWaitEvent,
+    Agent, AgentLoadContext, CallbackContext, ClassFileLoadHookEvent, Jvmti, MonitorEvent, MonitorWaitEvent,
     ThreadEvent, export_agent,
 };
 use jvmti_bindings::sys::jni::{JNI_ERR, JNI_OK, jint, jobject};
@@ -12,12 +14,14 @@ use unravel_rewriter::ID_FIELD;
 use unravel_trace_format::Ending;
 
 use super::Jvm;
-use crate::loading::Incoming;
+use crate::loading::{Incoming, Source};
 use crate::recorder::Recorder;
 use crate::{runtime, warn};
 
 /// What `unravel` exits with when it cannot do its job.
 const EXIT_UNABLE: i32 = 2;
+
+static HAS_SECOND_ENVIRONMENT: AtomicBool = AtomicBool::new(false);
 
 #[derive(Default)]
 struct Events;
@@ -60,6 +64,8 @@ impl Agent for Events {
         if runtime::is_installed() {
             with_env(&context, |recorder, env| {
                 recorder.rewrite_loaded_classes();
+                HAS_SECOND_ENVIRONMENT
+                    .store(subscribe_to_application_classes(&context).is_some(), Ordering::Release);
                 if let Err(error) = runtime::load_ahead_of_scheduler(env) {
                     recorder.note_gap("java.util.concurrent", &error.to_string());
                 }
@@ -95,7 +101,15 @@ impl Agent for Events {
                 has_jdk_loader: recorder.jvm.is_jdk_loader(env, &loader),
                 replaces: replaced_fields.map(|fields| fields.iter().any(|field| field.name == ID_FIELD)),
             };
-            if let Some(bytes) = recorder.transform(&class)
+            let source = if context.jvmti().raw() != recorder.jvm.0.raw() {
+                Source::Application
+            } else if HAS_SECOND_ENVIRONMENT.load(Ordering::Acquire) && replaced.is_null() {
+                Source::Jdk
+            } else {
+                // A class that came this way at start-up loses its probes whenever it is retransformed.
+                Source::Any
+            };
+            if let Some(bytes) = recorder.transform(&class, source)
                 && let Err(error) = event.set_transformed_class(&context, &bytes)
             {
                 recorder.give_up(&format!("the JVM had no memory for a rewritten class: {error:?}"));
@@ -112,8 +126,6 @@ impl Agent for Events {
     }
 }
 
-/// Being able to retransform also puts this agent after those that cannot, such as JaCoCo, whichever is
-/// named first. They get the class files that they expect.
 fn subscribe(Jvm(jvmti): &Jvm) -> Result<(), jvmtiError> {
     jvmti.add_capabilities_with(|capabilities| {
         capabilities.set_can_retransform_classes(true);
@@ -128,6 +140,16 @@ fn subscribe(Jvm(jvmti): &Jvm) -> Result<(), jvmtiError> {
         jvmti::JVMTI_EVENT_MONITOR_WAIT,
         jvmti::JVMTI_EVENT_MONITOR_CONTENDED_ENTER,
     ])
+}
+
+/// The program's classes come through an environment of their own, which cannot retransform. The JVM then
+/// keeps no copy of each, and other agents' redefinitions behave as they do without this one. It is made
+/// late because the JVM calls such environments oldest first, and JaCoCo must see the class files on disk.
+fn subscribe_to_application_classes(context: &CallbackContext) -> Option<()> {
+    // SAFETY: the pointer is the running JVM's own.
+    let jvmti = unsafe { Jvmti::from_java_vm_raw(context.jni()?.get_java_vm().ok()?) }.ok()?;
+    jvmti.set_event_callbacks(jvmti_bindings::get_default_callbacks()).ok()?;
+    jvmti.enable_events_global(&[jvmti::JVMTI_EVENT_CLASS_FILE_LOAD_HOOK]).ok()
 }
 
 fn tell_runtime(context: &CallbackContext, event: runtime::MonitorEvent, monitor: jobject) {

@@ -3,7 +3,7 @@
 use jni::Env;
 use jni::objects::{JClass, JLongArray, JString};
 use jni::sys::{jint, jlong};
-use unravel_rewriter::{ID_FIELD, Role};
+use unravel_rewriter::ID_FIELD;
 use unravel_trace_format::access_flags::{FINAL, STATIC, VOLATILE};
 use unravel_trace_format::{Class, ClassId, Field, FieldId, ObjectId};
 
@@ -26,7 +26,7 @@ pub fn describe<'l>(
     let (name, fields) = (jvm.class_name(&class)?, jvm.fields(&class)?);
     let (is_array, is_lambda) = (name.ends_with("[]"), name.ends_with("$$Lambda"));
     let role = recorder.rewriter.scope.role(&name, jvm.has_jdk_loader(env, &class)?);
-    let is_application = !is_array && matches!(role, Role::Traced | Role::Excluded);
+    let is_application = !is_array && role.is_application();
     let is_traced = recorder.registry().is_traced(&name);
     let (is_modelled, family) = (models.is_guarded(&name), models.family(&name).filter(|_| !is_array));
     let may_be_extended = !is_application && !is_array && !is_lambda && !NEVER_CLONE.contains(&name.as_str());

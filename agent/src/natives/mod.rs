@@ -12,7 +12,7 @@ use jni::sys::{jboolean, jint, jlong};
 use jni::{Env, EnvUnowned, NativeMethod, Outcome};
 use unravel_trace_format::{Detail, Record, Thread, ThreadId};
 
-use crate::loading::Incoming;
+use crate::loading::{Incoming, Source};
 use crate::recorder::Recorder;
 
 /// Ties each Java declaration to a function whose parameters are checked against the same list.
@@ -140,7 +140,9 @@ fn rewrite<'l>(
 ) -> Option<JByteArray<'l>> {
     let bytes = env.convert_byte_array(&bytes).ok()?;
     let has_jdk_loader = recorder.jvm.is_jdk_loader(env, &loader);
-    let rewritten =
-        recorder.transform(&Incoming { name: None, bytes: &bytes, has_jdk_loader, replaces: None })?;
+    let rewritten = recorder.transform(
+        &Incoming { name: None, bytes: &bytes, has_jdk_loader, replaces: None },
+        Source::Application,
+    )?;
     env.byte_array_from_slice(&rewritten).ok()
 }
