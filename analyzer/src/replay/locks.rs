@@ -93,15 +93,18 @@ impl Replay<'_> {
         self.require_earlier_sections(id);
     }
 
-    /// Unseen code may have communicated with any other section on the locks held. An `Opaque` may come as
-    /// late as the next lock event, after accesses that the code made possible, so it is applied in advance.
-    pub(super) fn anticipate_opaque_code(&mut self) {
+    /// An `Opaque` may come as late as the next lock event, after accesses that the unseen code made possible.
+    pub(super) fn anticipate_opaque(&mut self) {
         let thread = &mut self.threads[self.running as usize];
         thread.lock_events += 1;
-        if thread.held().is_empty() || !self.census.is_opaque_after(thread.id, thread.lock_events) {
-            return;
+        if !thread.held().is_empty() && self.census.is_opaque_after(thread.id, thread.lock_events) {
+            self.opaque();
         }
-        thread.pin_sections();
+    }
+
+    /// Unseen code may have communicated with any other section on the locks held.
+    pub(super) fn opaque(&mut self) {
+        self.running().pin_sections();
         for position in 0..self.running().held().len() {
             self.require_earlier_sections(self.running().held()[position].claim.lock);
         }

@@ -194,6 +194,8 @@ impl<'a> Replay<'a> {
             Event::Blocked { lock, class, mode } => {
                 self.running_mut().blocked = Some(self.claim(lock, class, mode));
             }
+            // Again, because other readers of a lock may have released it meanwhile.
+            Event::Opaque => self.opaque(),
             Event::Send(channel) => self.send(channel),
             Event::Receive(channel) => self.receive(channel),
             Event::Start { thread } => self.start(thread),
@@ -215,7 +217,7 @@ impl<'a> Replay<'a> {
         }
         if let Event::Acquire { .. } | Event::Release { .. } | Event::Wait { .. } | Event::Wake { .. } = event
         {
-            self.anticipate_opaque_code();
+            self.anticipate_opaque();
         }
         self.tell(observers);
     }
