@@ -94,6 +94,7 @@ impl<'a> Decoder<'a> {
         Ok(Event::Field { site, access, object, field })
     }
 
+    #[inline(always)]
     fn elements(&mut self, site: SiteId, is_run: bool) -> Result<Event, Fault> {
         let access = match self.catalog.operation(site) {
             Some((Operation::ReadElement, _)) => Access::Read,
@@ -121,6 +122,7 @@ impl<'a> Decoder<'a> {
         Ok(Event::Elements { site, access, array, class, indices })
     }
 
+    #[inline(always)]
     fn channel_event(&mut self, tag: u8) -> Result<Event, Fault> {
         let kind = ChannelKind::ALL[usize::from(tag & 7)];
         let channel = Channel { kind, object: self.sync_object()?, slot: self.number()? };
@@ -134,6 +136,7 @@ impl<'a> Decoder<'a> {
         }
     }
 
+    #[inline(always)]
     fn lock_event(&mut self, tag: u8) -> Result<Event, Fault> {
         let mode = *LockMode::ALL.get(usize::from(tag & 3)).ok_or(Fault::Tag)?;
         let lock = self.sync_object()?;
@@ -146,6 +149,7 @@ impl<'a> Decoder<'a> {
         })
     }
 
+    #[inline(always)]
     fn other_event(&mut self, tag: u8) -> Result<Event, Fault> {
         Ok(match tag {
             tag::TIME => {

@@ -32,14 +32,14 @@ impl<'a> Merged<'a> {
         self.trace.damage().or(self.damage.as_ref())
     }
 
-    fn next_turn(&mut self) -> Option<(ThreadId, Event)> {
+    fn next_turn(&mut self) -> Option<(ThreadId, u64)> {
         self.current = None;
         loop {
             let Reverse((time, index)) = self.waiting.pop()?;
             let (thread, reader) = &mut self.threads[index];
             if reader.is_some() {
                 self.current = Some(index);
-                return Some((*thread, Event::Time(time)));
+                return Some((*thread, time));
             }
             match reader.insert(Box::new(self.trace.events(*thread))).next() {
                 Some(Event::Time(first)) => self.waiting.push(Reverse((first.max(time), index))),
@@ -69,7 +69,9 @@ impl Iterator for Merged<'_> {
 
     #[inline(always)]
     fn next(&mut self) -> Option<(ThreadId, Event)> {
-        let Some(index) = self.current else { return self.next_turn() };
+        let Some(index) = self.current else {
+            return self.next_turn().map(|(thread, time)| (thread, Event::Time(time)));
+        };
         let (thread, reader) = &mut self.threads[index];
         match reader.as_mut()?.next() {
             Some(Event::Time(time)) if self.waiting.peek().is_some_and(|next| next.0.0 < time) => {
@@ -78,6 +80,6 @@ impl Iterator for Merged<'_> {
             Some(event) => return Some((*thread, event)),
             None => self.close(index),
         }
-        self.next_turn()
+        self.next_turn().map(|(thread, time)| (thread, Event::Time(time)))
     }
 }

@@ -30,7 +30,8 @@ impl<'a> ThreadEvents<'a> {
             let (&chunk, unread) = self.unread.split_first()?;
             (self.unread, self.chunk_offset, self.decoder.position) = (unread, chunk.offset, 0);
             if let Err(damage) = self.trace.load(chunk, &mut self.decoder.chunk) {
-                return self.stop(Some(damage));
+                self.stop(Some(damage));
+                return None;
             }
             if let Some(tag) = self.decoder.peek() {
                 return Some(tag);
@@ -39,10 +40,9 @@ impl<'a> ThreadEvents<'a> {
     }
 
     #[cold]
-    fn stop<T>(&mut self, damage: Option<Damage>) -> Option<T> {
+    fn stop(&mut self, damage: Option<Damage>) {
         (self.unread, self.damage) = (&[], damage);
         self.decoder.chunk.clear();
-        None
     }
 }
 
@@ -56,9 +56,13 @@ impl Iterator for ThreadEvents<'_> {
         match self.decoder.event(tag) {
             Ok(Event::Time(time)) if time > self.trace.horizon() => self.stop(None),
             // The JDK's last steps in ending a thread can still reach a probe, which starts afresh.
-            Ok(Event::End) => self.stop(None).or(Some(Event::End)),
-            Ok(event) => Some(event),
+            Ok(Event::End) => {
+                self.stop(None);
+                return Some(Event::End);
+            }
+            Ok(event) => return Some(event),
             Err(fault) => self.stop(Some(Damage::new(self.chunk_offset + start as u64, fault))),
         }
+        None
     }
 }
