@@ -1,6 +1,7 @@
 package java.lang;
 
 import jdk.internal.misc.Unsafe;
+import jdk.internal.vm.annotation.DontInline;
 
 /** The native half of the recorder, and the global clock. A native that fails returns 0, -1 or null. */
 final class UnravelAgent {
@@ -32,6 +33,7 @@ final class UnravelAgent {
         return UNSAFE.getLongVolatile(null, CLOCK) + 1;
     }
 
+    @DontInline
     static void reportLosses() {
         Throwable cause = failure;
         if (cause == null) return;

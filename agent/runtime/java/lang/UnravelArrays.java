@@ -15,10 +15,15 @@ final class UnravelArrays {
     /** A thread gets caches only once it has shown that it uses arrays. */
     private static final int ACCESSES_BEFORE_CACHING = 16;
 
-    // What is remembered of a site's last access.
-    private static final int RUN_SLOTS = 64;
-    private static final int SITES = 0, ARRAY = 1, SPAN = 2, INDEX = 3, STRIDE = 4, COUNT_ADDRESS = 5, COUNT = 6;
-    private static final int RUN_SIZE = 8;
+    /** What is remembered of a site's last recorded access. */
+    static final class Run {
+        /** The site and its caller's. A run has one stack, and this keeps its top two frames true throughout. */
+        long sites;
+        long array, span;
+        int index, stride, count;
+        /** 0 if that access stands alone in the trace. */
+        long countAddress;
+    }
 
     private UnravelArrays() {}
 
@@ -86,44 +91,54 @@ final class UnravelArrays {
 
     private static UnravelEntry entry(UnravelLog log, int site, Object array) {
         UnravelEntry entry = log.arrays[site & UnravelLog.ARRAY_MASK];
-        if (entry != null && entry.get() == array) return entry;
-        entry = UnravelEntries.find(array, System.identityHashCode(array));
+        return entry != null && entry.get() == array ? entry : lookUp(log, site, array);
+    }
+
+    @DontInline
+    private static UnravelEntry lookUp(UnravelLog log, int site, Object array) {
+        UnravelEntry entry = UnravelEntries.find(array, System.identityHashCode(array));
         if (entry == null) entry = UnravelObjects.entry(log, array, UnravelType.of(log, array.getClass()));
         if (log.runs == null && ++log.elementsSeen == ACCESSES_BEFORE_CACHING) {
             log.arrays = new UnravelEntry[UnravelLog.ARRAY_MASK + 1];
-            log.runs = new long[RUN_SLOTS * RUN_SIZE];
+            log.runs = new Run[UnravelLog.ARRAY_MASK + 1];
         }
         if (log.runs != null) log.arrays[site & UnravelLog.ARRAY_MASK] = entry;
         return entry;
     }
 
     private static void fold(UnravelLog log, int site, UnravelEntry entry, int index, boolean isWrite) {
-        long[] runs = log.runs;
-        if (runs == null) {
-            if (log.readyForAccess(site, isWrite)) log.out.elements(site, entry.id, entry.type.id, index, 0, 1);
-            return;
-        }
-        int run = site % RUN_SLOTS * RUN_SIZE, caller = log.depth - 2;
-        // A run has one stack. Asking for the same caller keeps its top two frames true for every element.
+        Run run = log.runs == null ? null : log.runs[site & UnravelLog.ARRAY_MASK];
+        int caller = log.depth - 2;
         long sites = (long) (caller >= 0 && caller < log.sites.length ? log.sites[caller] : 0) << 32 | site;
-        boolean continues = runs[run + SITES] == sites && runs[run + ARRAY] == entry.id && runs[run + SPAN] == log.spanCount;
-        int stride = continues ? index - (int) runs[run + INDEX] : 0;
-        boolean isEven = stride != 0 && stride == runs[run + STRIDE];
-        if (isEven && runs[run + COUNT_ADDRESS] != 0) {
-            UNSAFE.putIntUnaligned(null, runs[run + COUNT_ADDRESS], (int) runs[run + COUNT] + 1, false);
-            runs[run + COUNT]++;
-            runs[run + INDEX] = index;
-            return;
+        boolean continues = run != null && run.sites == sites && run.array == entry.id && run.span == log.spanCount;
+        int stride = continues ? index - run.index : 0;
+        if (continues && stride == run.stride && run.countAddress != 0) {
+            UNSAFE.putIntUnaligned(null, run.countAddress, run.count + 1, false);
+            run.count++;
+            run.index = index;
+        } else if (log.readyForAccess(site, isWrite)) {
+            begin(log, sites, entry, index, stride);
         }
-        if (!log.readyForAccess(site, isWrite)) return;
-        boolean beginsRun = isEven || stride == 1;
-        long countAddress = log.out.elements(site, entry.id, entry.type.id, index, beginsRun ? stride : 0, 1);
-        runs[run + SITES] = sites;
-        runs[run + ARRAY] = entry.id;
-        runs[run + SPAN] = log.spanCount;
-        runs[run + INDEX] = index;
-        runs[run + STRIDE] = stride;
-        runs[run + COUNT_ADDRESS] = beginsRun ? countAddress : 0;
-        runs[run + COUNT] = 1;
+    }
+
+    /** A run begins at the second neighbour, or at the third access of any other even stride. */
+    @DontInline
+    private static void begin(UnravelLog log, long sites, UnravelEntry entry, int index, int stride) {
+        int site = (int) sites, slot = site & UnravelLog.ARRAY_MASK;
+        Run run = log.runs == null ? null : log.runs[slot];
+        boolean isRun = stride == 1 || stride != 0 && stride == run.stride;
+        long countAddress = log.out.elements(site, entry.id, entry.type.id, index, isRun ? stride : 0, 1);
+        if (log.runs == null) return;
+        if (run == null) {
+            UnravelHeap.beforeAllocating();
+            log.runs[slot] = run = new Run();
+        }
+        run.sites = sites;
+        run.array = entry.id;
+        run.span = log.spanCount;
+        run.index = index;
+        run.stride = stride;
+        run.count = 1;
+        run.countAddress = isRun ? countAddress : 0;
     }
 }

@@ -3,6 +3,8 @@ package java.lang;
 import static java.lang.UnravelAgent.FULL;
 import static java.lang.UnravelAgent.UNSAFE;
 
+import jdk.internal.vm.annotation.DontInline;
+
 /**
  * Records sends and receives. A send is recorded before the real store and a receive after the real load,
  * so a receive is never timed before the send that it saw.
@@ -22,6 +24,7 @@ final class UnravelChannels {
 
     private UnravelChannels() {}
 
+    @DontInline
     static void signal(UnravelLog log, int site, boolean sends, int kind, long object, long slot) {
         if (log.isOff) return;
         long channel = mix(mix(mix(object) ^ slot) ^ kind);

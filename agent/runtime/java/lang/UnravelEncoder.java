@@ -2,6 +2,8 @@ package java.lang;
 
 import static java.lang.UnravelAgent.UNSAFE;
 
+import jdk.internal.vm.annotation.DontInline;
+
 /**
  * Writes one thread's events into chunks of the mapped trace, as {@code docs/trace-format.md} specifies.
  *
@@ -171,6 +173,7 @@ final class UnravelEncoder {
         return zigzag(site - frames[depth - 1]);
     }
 
+    @DontInline
     private void nextChunk() {
         long chunk = log.isOff ? 0 : UnravelAgent.chunk(log.thread, chunkSize);
         log.needsAttention = true;

@@ -3,12 +3,17 @@ package java.lang;
 import static java.lang.UnravelAgent.UNSAFE;
 
 import java.lang.ref.WeakReference;
+import jdk.internal.vm.annotation.DontInline;
 
 /** A weak identity table. Look-ups take no lock; each instance is one stripe of the whole. */
 final class UnravelEntries {
     private static final int STRIPE_BITS = 5;
     private static final UnravelEntries[] STRIPES = new UnravelEntries[1 << STRIPE_BITS];
     private static final int SMALLEST = 64;
+
+    /** The bits of an object's header that say whether it is locked and hold its hash code, or 0 if unknown. */
+    private static final long LOCK_AND_HASH_BITS = findHashBits();
+    private static final long UNLOCKED = 1;
 
     static {
         for (int i = 0; i < STRIPES.length; i++) STRIPES[i] = new UnravelEntries();
@@ -23,6 +28,14 @@ final class UnravelEntries {
     private WeakReference<Object> canary = new WeakReference<>(new Object());
 
     private UnravelEntries() {}
+
+    /**
+     * If so it has no entry. Asking for its hash code would make one, with a call into the JVM, and most
+     * objects that reach a model are the JDK's own and never need any.
+     */
+    static boolean isUnhashed(Object object) {
+        return (UNSAFE.getLong(object, 0L) & LOCK_AND_HASH_BITS) == UNLOCKED;
+    }
 
     static UnravelEntry find(Object object, int hash) {
         UnravelEntries stripe = STRIPES[hash & STRIPES.length - 1];
@@ -53,6 +66,17 @@ final class UnravelEntries {
         }
     }
 
+    /** HotSpot's header layout varies with its version and flags, so it is measured. */
+    private static long findHashBits() {
+        Object sample = new Object();
+        long hashBits = Integer.MAX_VALUE, lockBits = 7, before = UNSAFE.getLong(sample, 0L);
+        long hash = System.identityHashCode(sample), change = UNSAFE.getLong(sample, 0L) ^ before;
+        for (int shift = 3; shift <= 32 && (before & lockBits) == UNLOCKED && hash != 0; shift++) {
+            if (change == hash << shift && (before & hashBits << shift) == 0) return hashBits << shift | lockBits;
+        }
+        return 0;
+    }
+
     private UnravelEntry search(Object object, int hash) {
         UnravelEntry[] table = buckets;
         UnravelEntry entry = table[hash >>> STRIPE_BITS & table.length - 1];
@@ -72,6 +96,7 @@ final class UnravelEntries {
     }
 
     /** Drops dead entries first, which needs no memory, and then fits the table to what is left. */
+    @DontInline
     private void sweep() {
         if (canary.refersTo(null)) {
             for (int bucket = 0; bucket < buckets.length; bucket++) {

@@ -2,6 +2,7 @@ package java.lang;
 
 import static java.lang.UnravelAgent.UNSAFE;
 
+import jdk.internal.vm.annotation.DontInline;
 import jdk.internal.vm.annotation.ForceInline;
 
 /**
@@ -105,6 +106,7 @@ class UnravelFilter {
     }
 
     /** The loser of a conflict moves to a partner entry, so two busy keys do not keep erasing each other. */
+    @DontInline
     private long claim(long key, long place) {
         if (table == EMPTY || (long) evictions * ENTRY * 4 > offsetMask) grow();
         long entry = table + (place & offsetMask), other = table + partner(place & offsetMask);
@@ -126,6 +128,7 @@ class UnravelFilter {
         UNSAFE.putLong(entry + 8, bits);
     }
 
+    @DontInline
     private void grow() {
         evictions = 0;
         long size = table == EMPTY ? FIRST_SIZE : 4 * (offsetMask + ENTRY);

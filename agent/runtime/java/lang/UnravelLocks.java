@@ -2,6 +2,8 @@ package java.lang;
 
 import static java.lang.UnravelEncoder.ABSENT;
 
+import jdk.internal.vm.annotation.DontInline;
+
 /**
  * The locks that one thread holds, and their events.
  *
@@ -116,6 +118,7 @@ final class UnravelLocks {
     }
 
     /** Synchronized methods end this way, and so do blocks whose exit a stack overflow hid. */
+    @DontInline
     void releaseMonitorsFrom(int frame) {
         for (int index = count - 1; index >= 0; index--) {
             if (holds[index].frame == NO_FRAME) continue;

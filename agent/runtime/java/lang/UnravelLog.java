@@ -55,7 +55,7 @@ public final class UnravelLog extends UnravelFilter {
     int idBatch;
     UnravelEntry lastEntry;
     UnravelEntry[] arrays = NO_ARRAYS;
-    long[] runs;
+    UnravelArrays.Run[] runs;
     int elementsSeen;
     long[] usedTypes = NO_TYPES;
     /** Counts the synchronisations after which a repeated receive is worth recording again. */
@@ -182,12 +182,14 @@ public final class UnravelLog extends UnravelFilter {
         }
     }
 
+    @DontInline
     private void writeStack(int top) {
         if (out.depth > 0 && out.depth < depth) out.at(sites[out.depth - 1] & ~ANSWERED);
         while (out.depth < depth) out.push(out.depth == depth - 1 ? top : sites[out.depth] & ~ANSWERED);
         unchanged = depth;
     }
 
+    @DontInline
     private void attend() {
         if (out.position == 0) out.time(true);
         if (depth < blindFrom) blindFrom = Integer.MAX_VALUE;

@@ -28,11 +28,10 @@ final class UnravelModels {
         if (rule.condition == UnravelRule.IF_TRUE && result == 0) return;
         if (rule.condition == UnravelRule.IF_FALSE && result != 0) return;
         // No log is made until there is something to write: most calls here are the JDK's own business.
+        Object guard = rule.isGuarded ? Path.follow(rule.guard, self) : null;
+        if (rule.isGuarded && (guard == null || UnravelObjects.isSurelyPrivate(guard))) return;
         UnravelLog log = UnravelThreads.existing();
-        if (rule.isGuarded) {
-            Object guard = Path.follow(rule.guard, self);
-            if (guard == null || !UnravelObjects.isHandled(log, guard)) return;
-        }
+        if (rule.isGuarded && !UnravelObjects.isHandled(log, guard)) return;
         carryOut(log, rule, self, subject, other, slot);
     }
 

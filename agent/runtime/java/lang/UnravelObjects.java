@@ -4,6 +4,7 @@ import static java.lang.UnravelAgent.UNSAFE;
 
 import java.lang.reflect.Array;
 import java.lang.reflect.Field;
+import jdk.internal.vm.annotation.DontInline;
 
 /**
  * Gives objects exact ids. The program's own classes have a field for it, which reflection does not show.
@@ -61,6 +62,11 @@ final class UnravelObjects {
         return entry.id;
     }
 
+    /** The quick part of {@link #isHandled}, which needs no log. */
+    static boolean isSurelyPrivate(Object object) {
+        return UnravelEntries.isUnhashed(object) && object.getClass().getClassLoader0() == null;
+    }
+
     /** {@code log} may be null. */
     static boolean isHandled(UnravelLog log, Object object) {
         Class<?> type = object.getClass();
@@ -95,6 +101,7 @@ final class UnravelObjects {
     }
 
     /** A lock's conditions and a set's iterators know only a part of it, so that part goes by the same id. */
+    @DontInline
     private static void lendId(Object owner, long id, UnravelType type) {
         Object part = UNSAFE.getReference(owner, type.ownedPart);
         if (part != null && UnravelEntries.find(part, System.identityHashCode(part)) == null) create(part, id, type);
@@ -102,6 +109,7 @@ final class UnravelObjects {
 
     /** The last entry is remembered because the hash code of a locked object takes a call into the JVM. */
     private static UnravelEntry find(UnravelLog log, Object object) {
+        if (UnravelEntries.isUnhashed(object)) return null;
         UnravelEntry entry = log == null ? null : log.lastEntry;
         if (entry != null && entry.get() == object) return entry;
         entry = UnravelEntries.find(object, System.identityHashCode(object));
@@ -109,6 +117,7 @@ final class UnravelObjects {
         return entry;
     }
 
+    @DontInline
     private static UnravelEntry create(Object object, long id, UnravelType type) {
         int length = object.getClass().isArray() ? Array.getLength(object) : 0;
         long firstBlock = length == 0 ? 0 : take(NEXT_BLOCK, (length + 15L) >>> 4);

@@ -12,7 +12,8 @@ import jdk.internal.vm.annotation.Hidden;
  * What rewritten code calls. The rewriter's {@code probe.rs} lists the same methods.
  *
  * <p>The inlined probes only decide that there is nothing to record. Their site is a constant, so the JIT
- * folds away the cases that the site does not need.
+ * folds away the cases that the site does not need. Those with no annotation are inlined only by C2 and
+ * only where they are hot, which saves more in compiling than the calls cost.
  *
  * <p>No probe throws. A failure is noted with a plain store, since a stack that has just overflowed has
  * no room for another call.
@@ -127,7 +128,7 @@ public final class UnravelProbes {
         }
     }
 
-    @Hidden @ForceInline
+    @Hidden
     public static void readStatic(UnravelLog log, int site) {
         try {
             if (!isRedundantStatic(log, site, UnravelFilter.READ_DONE)) {
@@ -138,7 +139,7 @@ public final class UnravelProbes {
         }
     }
 
-    @Hidden @ForceInline
+    @Hidden
     public static void writeStatic(UnravelLog log, int site) {
         try {
             if (!isRedundantStatic(log, site, UnravelFilter.WRITE_DONE)) {
@@ -181,7 +182,7 @@ public final class UnravelProbes {
 
     // Arrays: the probe precedes the access, and leaves a bad one for the JVM to report.
 
-    @Hidden @ForceInline
+    @Hidden
     public static void readElement(Object array, int index, UnravelLog log, int site) {
         try {
             if (!isRedundantElement(array, index, log, site, UnravelFilter.READ_DONE)) {
@@ -192,7 +193,7 @@ public final class UnravelProbes {
         }
     }
 
-    @Hidden @ForceInline
+    @Hidden
     public static void writeElement(Object array, int index, UnravelLog log, int site) {
         try {
             if (!isRedundantElement(array, index, log, site, UnravelFilter.WRITE_DONE)) {

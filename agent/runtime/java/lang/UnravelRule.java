@@ -2,6 +2,8 @@ package java.lang;
 
 import static java.lang.UnravelAgent.UNSAFE;
 
+import jdk.internal.vm.annotation.DontInline;
+
 /** One rule of the models, fetched from the agent when it first applies. */
 final class UnravelRule {
     // Conditions.
@@ -18,6 +20,7 @@ final class UnravelRule {
     /** From {@code this}, the subject, the other operand, and {@code this} again. Null if empty. */
     final Path guard, subject, other, slot;
 
+    @DontInline
     private UnravelRule(int id) {
         long[] numbers = UnravelAgent.describeRule(id);
         action = (int) numbers[0];

@@ -2,6 +2,7 @@ package java.lang;
 
 import static java.lang.UnravelAgent.FULL;
 
+import jdk.internal.vm.annotation.DontInline;
 import jdk.internal.vm.annotation.ForceInline;
 import jdk.internal.vm.annotation.Stable;
 
@@ -99,6 +100,7 @@ final class UnravelSites {
         return meaning != 0 ? meaning : remember(site, resolveField(log, site, isStatic));
     }
 
+    @DontInline
     private static long resolveField(UnravelLog log, int site, boolean isStatic) {
         Class<?> declaring = declaringClass(site);
         UnravelType type = declaring == null ? null : UnravelType.of(log, declaring);
@@ -142,6 +144,7 @@ final class UnravelSites {
         return search(site, type.getSuperclass());
     }
 
+    @DontInline
     private static long remember(int site, long meaning) {
         LOCK.lock();
         try {

@@ -2,6 +2,8 @@ package java.lang;
 
 import static java.lang.UnravelAgent.UNSAFE;
 
+import jdk.internal.vm.annotation.DontInline;
+
 /** What the recorder knows of a class. It does not refer to the class, which can still be unloaded. */
 final class UnravelType {
     // Traits, as the agent reports them.
@@ -79,6 +81,7 @@ final class UnravelType {
     }
 
     /** Null if the class is not linked yet. */
+    @DontInline
     static UnravelType describe(UnravelLog log, Class<?> type) {
         UnravelEntry entry = UnravelObjects.entry(log, type, null);
         if (entry.mirrored != null) return entry.mirrored;
