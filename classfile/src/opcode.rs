@@ -1,6 +1,7 @@
 //! The JVM's opcodes, and one table of their shapes.
 
 pub const ACONST_NULL: u8 = 1;
+pub const ICONST_M1: u8 = 2;
 pub const ICONST_0: u8 = 3;
 pub const ICONST_1: u8 = 4;
 pub const DCONST_1: u8 = 15;
@@ -45,6 +46,8 @@ pub const LCMP: u8 = 148;
 pub const DCMPG: u8 = 152;
 pub const IFEQ: u8 = 153;
 pub const IFNE: u8 = 154;
+pub const IF_ICMPEQ: u8 = 159;
+pub const IF_ICMPNE: u8 = 160;
 pub const IF_ACMPNE: u8 = 166;
 pub const GOTO: u8 = 167;
 pub const JSR: u8 = 168;
@@ -119,7 +122,7 @@ pub(crate) fn shape(opcode: u8) -> Option<Shape> {
         LCMP | 151 | DCMPG => (1, 4, 1),
         149 | 150 => (1, 2, 1), // fcmp
         IFEQ..=158 | IFNULL | IFNONNULL => (3, 1, 0),
-        159..=IF_ACMPNE => (3, 2, 0),
+        IF_ICMPEQ..=IF_ACMPNE => (3, 2, 0),
         RET => (2, 0, 0),
         TABLESWITCH | LOOKUPSWITCH => (0, 1, 0),
         IRETURN..=ARETURN => (1, width(IRETURN, 1), 0),

@@ -22,7 +22,7 @@ pub fn returned_field(code: &Code) -> Option<u16> {
     Some(read.constant())
 }
 
-/// Whether the field store at `write` runs because the same field was just found null or zero.
+/// Whether the field store at `write` runs because the same field was just found null, 0 or -1.
 ///
 /// The method must return a value of the field's kind. That tells a cache from a claim such as
 /// `if (owner == null) owner = me`, whose race is a bug.
@@ -36,12 +36,18 @@ pub fn is_lazy_write(code: &Code, write: usize, pool: &Pool, result: &[u8]) -> b
         let read = &code.instructions[*index];
         read.opcode == store.opcode - 1 && read.constant() == store.constant()
     };
+    let is_against_constant = |test: usize| {
+        !matches!(code.instructions[test].opcode, IF_ICMPEQ | IF_ICMPNE)
+            || code.instructions[test - 1].opcode == ICONST_M1
+    };
     let reads = (write.saturating_sub(MAX_INITIALISER_LENGTH)..write).filter(is_read);
     reads.filter_map(|read| test_after(code, read)).any(|test| {
         let Some(target) = code.jumps_from(test).next().filter(|&target| target > test) else { return false };
         match code.instructions[test].opcode {
-            IFNONNULL | IFNE => (test..target).contains(&write),
-            IFNULL | IFEQ => target <= write && !code.instructions[target - 1].falls_through(),
+            IFNONNULL | IFNE | IF_ICMPNE if is_against_constant(test) => (test..target).contains(&write),
+            IFNULL | IFEQ | IF_ICMPEQ if is_against_constant(test) => {
+                target <= write && !code.instructions[target - 1].falls_through()
+            }
             _ => false,
         }
     })
@@ -51,7 +57,7 @@ pub fn is_lazy_write(code: &Code, write: usize, pool: &Pool, result: &[u8]) -> b
 fn test_after(code: &Code, read: usize) -> Option<usize> {
     let mut following = code.instructions.iter().enumerate().skip(read + 1).take(6);
     let (index, instruction) = following.find(|(_, it)| {
-        let only_carries = matches!(it.opcode, DUP | DUP2 | ICONST_0..=DCONST_1 | LCMP..=DCMPG);
+        let only_carries = matches!(it.opcode, DUP | DUP2 | ICONST_M1..=DCONST_1 | LCMP..=DCMPG);
         !only_carries && it.loaded_local().or(it.stored_local()).is_none()
     })?;
     instruction.is_conditional().then_some(index)

@@ -91,6 +91,7 @@ probes! {
     UseClass = void useClass(log, site);
     Initializer = void initializer(boolean, log, site);
     Receiver = void receiver(object, log, site);
+    ListElement = void listElement(object, int, log, site);
     Escape = void escape(object, log);
     Passed = void passed(object, log);
     Cloned = void cloned(object, object);

@@ -56,7 +56,7 @@ impl<'a> SpunArray<'a> {
         // Any array might be in a local, so there only the storing of a constant is taken for a signal.
         if is_store && field.is_none() {
             let value = &code.instructions[usize::from((*flow.operands(index).last()?)?)];
-            if !matches!(value.opcode, ICONST_0..=SIPUSH) && opcode != AASTORE {
+            if !matches!(value.opcode, ICONST_M1..=SIPUSH) && opcode != AASTORE {
                 return None;
             }
         }

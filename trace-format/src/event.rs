@@ -31,7 +31,7 @@ pub enum Event {
         object: ObjectId,
         field: FieldId,
     },
-    /// Accesses to array elements.
+    /// Accesses to the elements of an array, or to positions in a list.
     Elements {
         site: SiteId,
         access: Access,

@@ -102,7 +102,7 @@ pub struct Site {
 pub enum Idiom {
     /// A read that decides whether a loop that only waits goes round again.
     SpinRead,
-    /// A write that the method makes after finding the same field null, zero or false.
+    /// A write that the method makes after finding the same field null, 0 or -1.
     LazyWrite,
 }
 

@@ -32,6 +32,14 @@ impl Escapes {
         true
     }
 
+    /// Like [`Escapes::touch`], but an object that was never stored could have come from anywhere.
+    pub fn is_known_private(&mut self, object: ObjectId, thread: ThreadIndex) -> bool {
+        if !self.0.contains_key(&object) {
+            self.escape(object);
+        }
+        !self.touch(object, thread)
+    }
+
     pub fn link(&mut self, holder: ObjectId, object: ObjectId, thread: ThreadIndex) {
         if self.touch(holder, thread) {
             self.escape(object);

@@ -14,7 +14,7 @@ use super::Pass;
 use super::conflicts::{Conflicts, Pair};
 use super::escape::Escapes;
 use crate::limits::{ACCESSES_PER_VARIABLE, Cut};
-use crate::replay::{LockId, Observer, Order, Record, Replay, Section, Step, Target};
+use crate::replay::{LockId, Observer, Order, Record, References, Replay, Section, Step, Target};
 use crate::shadow::Shadow;
 use crate::{Certainty, Finding, Rule};
 
@@ -31,8 +31,8 @@ impl Observer for Lockset {
         &[Order::Publication]
     }
 
-    fn follows_references(&self) -> bool {
-        true
+    fn follows_references(&self) -> References {
+        References::Used
     }
 
     fn access(&mut self, replay: &mut Replay, access: Access, target: Target) {

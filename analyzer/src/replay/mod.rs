@@ -15,7 +15,7 @@ use rustc_hash::FxHashMap;
 use unravel_trace_format::{Access, Catalog, Channel, Damage, Event, ObjectId, ThreadId, Trace};
 
 pub use clock::{Clock, Epoch, ThreadIndex, Tick};
-pub use observer::{Observer, Record, Step, Target};
+pub use observer::{Observer, Record, References, Step, Target};
 pub use order::Order;
 pub use section::{Claim, LockId, Section};
 pub use stack::Stack;
@@ -40,7 +40,7 @@ pub struct Replay<'a> {
     census: &'a Census,
     pages: PageCache,
     orders: Vec<Order>,
-    follows_references: bool,
+    follows_references: References,
     time: u64,
     indices: FxHashMap<ThreadId, ThreadIndex>,
     locks: FxHashMap<LockId, locks::Lock>,
@@ -123,7 +123,11 @@ impl<'a> Replay<'a> {
             census,
             pages: PageCache::default(),
             orders: Order::ALL.into_iter().filter(is_wanted).collect(),
-            follows_references: observers.iter().any(|observer| observer.follows_references()),
+            follows_references: observers
+                .iter()
+                .map(|observer| observer.follows_references())
+                .max()
+                .unwrap_or(References::None),
             time: 0,
             indices: FxHashMap::default(),
             locks: FxHashMap::default(),
@@ -166,7 +170,7 @@ impl<'a> Replay<'a> {
             Event::Contents { access, object, class } if self.census.is_shared(object, &mut self.pages) => {
                 self.access(access, Target::Contents { object, class }, observers);
             }
-            Event::Link { .. } | Event::Escape { .. } if !self.follows_references => {}
+            Event::Link { .. } | Event::Escape { .. } if self.follows_references == References::None => {}
             Event::Contents { .. } | Event::Argument { .. } | Event::Value { .. } | Event::Result { .. } => {}
             _ => self.play_step(event, observers),
         }
@@ -177,7 +181,7 @@ impl<'a> Replay<'a> {
         if self.census.is_written(target.object(), &mut self.pages) {
             observers.iter_mut().for_each(|observer| observer.access(self, access, target));
             self.count_call(observers);
-        } else if self.follows_references {
+        } else if self.follows_references == References::Used {
             self.steps.push(Step::Consulted(target.object()));
             self.tell(observers);
         }

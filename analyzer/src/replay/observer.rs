@@ -12,9 +12,8 @@ pub trait Observer {
     /// The replay keeps only the orders that some observer names.
     fn orders(&self) -> &'static [Order];
 
-    /// Whether it wants [`Step::Linked`], [`Step::Escaped`] and [`Step::Consulted`].
-    fn follows_references(&self) -> bool {
-        false
+    fn follows_references(&self) -> References {
+        References::None
     }
 
     fn access(&mut self, _replay: &mut Replay, _access: Access, _target: Target) {}
@@ -24,6 +23,16 @@ pub trait Observer {
 
     /// Drops the state of objects that are no longer [live](Replay::is_live), and says how many entries stay.
     fn sweep(&mut self, replay: &Replay) -> usize;
+}
+
+/// How much an observer wants to hear of where references go.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum References {
+    None,
+    /// [`Step::Linked`] and [`Step::Escaped`].
+    Stored,
+    /// [`Step::Consulted`] too.
+    Used,
 }
 
 #[derive(Clone, Copy, Debug)]

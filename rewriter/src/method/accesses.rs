@@ -102,14 +102,21 @@ impl Emitter<'_, '_> {
         }
         let site = self.site(index, Operation::WriteElement);
         let is_wide = element_kind(opcode - IASTORE).slots() == 2;
-        // From array, index, value to array, index, value, array, index.
-        self.ops(sink_under_two(is_wide)).ops(&[if is_wide { DUP2_X2 } else { DUP2_X1 }]);
+        self.copy_array_and_index(true, is_wide);
         match opcode {
             _ if is_spun => self.int(1).call_at(Probe::SpunElement, site),
             AASTORE => self.ops(&[DUP2_X1, POP2]).call_at(Probe::WriteReferenceElement, site),
             _ => self.call_at(Probe::WriteElement, site),
         };
         site
+    }
+
+    /// Pushes copies of the array and index that are on top of the stack, or under a value.
+    pub(super) fn copy_array_and_index(&mut self, under_value: bool, is_wide: bool) -> &mut Self {
+        if !under_value {
+            return self.ops(&[DUP2]);
+        }
+        self.ops(sink_under_two(is_wide)).ops(&[if is_wide { DUP2_X2 } else { DUP2_X1 }])
     }
 
     /// Nothing that could throw goes before `monitorexit`: its handler covers itself, and would loop.

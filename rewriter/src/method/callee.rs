@@ -19,6 +19,8 @@ pub struct Callee {
     pub is_opaque: bool,
     /// Its receiver may be a modelled object, or one that is not thread-safe.
     pub probes_receiver: bool,
+    /// It gets or sets one position, if its receiver is a list.
+    pub position: Option<Access>,
     /// Its receiver is certainly no modelled one, which would have to be noted even while private.
     pub has_unsafe_owner: bool,
     /// A bit for each of its first 64 parameters that untraced code may keep.
@@ -113,6 +115,11 @@ impl Callee {
             is_inert: owner == "java.lang.Math" || owner == "java.lang.StrictMath",
             is_opaque: is_untraced && !is_pure,
             probes_receiver,
+            position: match (target.name, target.descriptor) {
+                (b"get", b"(I)Ljava/lang/Object;") => Some(Access::Read),
+                (b"set", b"(ILjava/lang/Object;)Ljava/lang/Object;") => Some(Access::Write),
+                _ => None,
+            },
             has_unsafe_owner: role == Role::Jdk && rewriter.models.is_only_unsafe(&owner),
             escaping: if may_keep {
                 mask(&signature, |it| !is_value(it) && it.descriptor.len() > 2)

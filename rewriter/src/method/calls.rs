@@ -66,6 +66,10 @@ impl Emitter<'_, '_> {
             return Ok(());
         }
         let kinds: Vec<Kind> = self.signature_at(index)?.parameters.iter().map(|it| it.kind).collect();
+        if let Some(access) = callee.position.filter(|_| callee.probes_receiver && self.records_accesses()) {
+            let site = self.site(index, element_operation(access));
+            self.copy_array_and_index(access == Access::Write, false).call_at(Probe::ListElement, site);
+        }
         match callee.special {
             Special::ArrayCopy => self.probe_array_copy(index, &kinds),
             Special::Elements(access, extent) => self.probe_elements(index, &kinds, access, extent),
@@ -110,8 +114,7 @@ impl Emitter<'_, '_> {
     }
 
     fn probe_elements(&mut self, index: usize, kinds: &[Kind], access: Access, extent: Extent) {
-        let operation = if access == Access::Read { Operation::ReadElement } else { Operation::WriteElement };
-        let site = self.site(index, operation);
+        let site = self.site(index, element_operation(access));
         // An array's `clone` has no parameters, and the array is its receiver.
         let spill = self.spill(kinds.get(1..).unwrap_or_default());
         let bound = |position: usize| spill.values[position].1;
@@ -124,4 +127,8 @@ impl Emitter<'_, '_> {
         };
         self.call_at(Probe::Elements, site).reload(&spill).clear(&spill);
     }
+}
+
+fn element_operation(access: Access) -> Operation {
+    if access == Access::Read { Operation::ReadElement } else { Operation::WriteElement }
 }

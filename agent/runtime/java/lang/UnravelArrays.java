@@ -44,6 +44,17 @@ final class UnravelArrays {
         return entry;
     }
 
+    static void listElement(UnravelLog log, int site, UnravelEntry list, int index, boolean isWrite) {
+        // A list can grow, so it has no blocks set aside. Two would have to agree in all 40 bits to be confused.
+        long block = (list.id * 0x9E37_79B9_7F4A_7C15L >>> 24) + (index >>> 4) & (1L << 40) - 1;
+        if (FULL) {
+            if (log.readyForAccess(site, isWrite)) log.out.elements(site, list.id, list.type.id, index, 0, 1);
+        } else if (log.admits(UnravelFilter.LIST_ELEMENTS, block, index, isWrite)) {
+            countUse(log);
+            fold(log, site, list, index, isWrite);
+        }
+    }
+
     static void storeReference(UnravelLog log, int site, Object[] array, int index, Object value) {
         if (array == null || value != null && !array.getClass().getComponentType().isInstance(value)) return;
         UnravelEntry entry = element(log, site, array, index, true);
@@ -98,12 +109,16 @@ final class UnravelArrays {
     private static UnravelEntry lookUp(UnravelLog log, int site, Object array) {
         UnravelEntry entry = UnravelEntries.find(array, System.identityHashCode(array));
         if (entry == null) entry = UnravelObjects.entry(log, array, UnravelType.of(log, array.getClass()));
+        countUse(log);
+        if (log.runs != null) log.arrays[site & UnravelLog.ARRAY_MASK] = entry;
+        return entry;
+    }
+
+    private static void countUse(UnravelLog log) {
         if (log.runs == null && ++log.elementsSeen == ACCESSES_BEFORE_CACHING) {
             log.arrays = new UnravelEntry[UnravelLog.ARRAY_MASK + 1];
             log.runs = new Run[UnravelLog.ARRAY_MASK + 1];
         }
-        if (log.runs != null) log.arrays[site & UnravelLog.ARRAY_MASK] = entry;
-        return entry;
     }
 
     private static void fold(UnravelLog log, int site, UnravelEntry entry, int index, boolean isWrite) {

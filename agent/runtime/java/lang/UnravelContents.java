@@ -54,6 +54,14 @@ final class UnravelContents {
         return true;
     }
 
+    /** Setting a position does not change a list's structure, so threads may each set their own. */
+    static void position(UnravelLog log, int site, Object list, int index) {
+        UnravelType type = UnravelType.of(log, list.getClass());
+        if (type.family == UnravelType.NO_FAMILY || type.viewed != 0 || type.is(UnravelType.APPLICATION)) return;
+        boolean isWrite = (UnravelSites.description(site) & UnravelSites.IS_WRITE) != 0;
+        UnravelArrays.listElement(log, site, UnravelObjects.entry(log, list, type), index, isWrite);
+    }
+
     private static int use(int family, int name) {
         byte[][] all = uses;
         if (family >= all.length) {

@@ -357,6 +357,16 @@ public final class UnravelProbes {
         }
     }
 
+    /** Precedes {@code get} or {@code set} on what may be a list. */
+    @Hidden @DontInline
+    public static void listElement(Object list, int index, UnravelLog log, int site) {
+        try {
+            if (list != null && index >= 0 && !log.isOff) UnravelContents.position(log, site, list, index);
+        } catch (VirtualMachineError | RuntimeException e) {
+            UnravelAgent.failure = e;
+        }
+    }
+
     @Hidden @DontInline
     public static void escape(Object object, UnravelLog log) {
         try {

@@ -13,12 +13,14 @@ use unravel_trace_format::SiteId;
 
 use self::nesting::Nestings;
 use super::Pass;
-use crate::replay::{Claim, Observer, Order, Replay, Step, ThreadIndex};
+use super::escape::Escapes;
+use crate::replay::{Claim, Observer, Order, References, Replay, Step, ThreadIndex};
 use crate::{Certainty, CycleStep, Evidence, Finding, HeldLock, Rule, describe};
 
 #[derive(Default)]
 pub struct Deadlocks {
     nestings: Nestings,
+    escapes: Escapes,
 }
 
 /// One thread's part in a cycle. It wants what the next one holds.
@@ -42,16 +44,28 @@ impl Observer for Deadlocks {
         &[Order::Publication]
     }
 
+    fn follows_references(&self) -> References {
+        References::Stored
+    }
+
     fn step(&mut self, replay: &mut Replay, step: Step) {
-        if let Step::Acquired { claim, tried: false } = step
-            && let outer @ 1.. = replay.running().held().len() - 1
-        {
-            self.nestings.add(replay, replay.running, outer, claim);
+        match step {
+            Step::Linked { holder, object } => self.escapes.link(holder, object, replay.running),
+            Step::Escaped(object) => self.escapes.escape(object),
+            Step::Acquired { claim, tried } => {
+                // Nobody else can hold a lock that its maker has yet to publish.
+                let can_block = !self.escapes.is_known_private(claim.lock.object, replay.running) && !tried;
+                let outer = replay.running().held().len() - 1;
+                if can_block && outer > 0 {
+                    self.nestings.add(replay, replay.running, outer, claim);
+                }
+            }
+            _ => {}
         }
     }
 
     fn sweep(&mut self, replay: &Replay) -> usize {
-        self.nestings.sweep(replay)
+        self.nestings.sweep(replay) + self.escapes.sweep(|object| replay.is_live(object))
     }
 }
 
