@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use crate::bytes::{Put, Reader};
-use crate::{Error, Pool};
+use crate::{Error, MemberRef, Pool};
 
 const MAGIC: u32 = 0xCAFE_BABE;
 
@@ -105,6 +105,17 @@ impl<'a> ClassFile<'a> {
 
     pub fn superclass_name(&self) -> Result<Option<&'a [u8]>, Error> {
         (self.super_class != 0).then(|| self.pool.class_name(self.super_class)).transpose()
+    }
+
+    /// The method that links a dynamic call site.
+    pub fn bootstrap_method(&self, call_site: u16) -> Option<MemberRef<'a>> {
+        let mut table = Attribute::find(&self.attributes, &self.pool, b"BootstrapMethods")?.reader();
+        table.u16().ok()?;
+        for _ in 0..self.pool.bootstrap_index(call_site).ok()? {
+            let arguments = table.u32().ok()? as u16;
+            table.take(2 * usize::from(arguments)).ok()?;
+        }
+        self.pool.handle_target(table.u16().ok()?).ok()
     }
 }
 

@@ -115,6 +115,15 @@ impl<'a> Pool<'a> {
         Ok(MemberRef { owner, name: self.utf8(u16_at(pair, 0))?, descriptor: self.utf8(u16_at(pair, 2))? })
     }
 
+    /// The place of a dynamic call site's bootstrap method in its class's table of them.
+    pub(crate) fn bootstrap_index(&self, call_site: u16) -> Result<u16, Error> {
+        Ok(u16_at(self.entry(call_site, &[INVOKE_DYNAMIC])?, 0))
+    }
+
+    pub(crate) fn handle_target(&self, index: u16) -> Result<MemberRef<'a>, Error> {
+        self.member(u16_at(self.entry(index, &[METHOD_HANDLE])?, 1))
+    }
+
     /// Whether the original pool has a class of this name.
     pub fn mentions_class(&self, name: &[u8]) -> bool {
         (1..self.offsets.len()).any(|index| self.class_name(index as u16) == Ok(name))

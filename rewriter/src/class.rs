@@ -158,10 +158,12 @@ impl<'a> Context<'a> {
     /// Only the topmost of the program's classes gets it, and the others inherit it.
     fn add_id_field(&mut self) -> Result<bool, Error> {
         let is_topmost = self.out.code.superclass.as_deref().is_some_and(is_jdk_name);
+        let has_references = self.fields.keys().any(|(_, descriptor)| descriptor.len() > 1);
         let can_have_it = self.class.access_flags & access::INTERFACE == 0
             && self.class.fields.len() < usize::from(u16::MAX)
             && !self.fields.contains_key(&(ID_FIELD.as_bytes(), b"J"));
-        if !(is_topmost && can_have_it && self.role.is_application()) || self.is_lambda() {
+        if !(is_topmost && can_have_it && self.role.is_application()) || (self.is_lambda() && !has_references)
+        {
             return Ok(false);
         }
         push_id_field(&mut self.class).map(|()| true)

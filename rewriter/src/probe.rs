@@ -94,6 +94,7 @@ probes! {
     ListElement = void listElement(object, int, log, site);
     Escape = void escape(object, log);
     Passed = void passed(object, log);
+    Captured = void captured(object, object);
     Cloned = void cloned(object, object);
     Argument = void argument(object, int, log);
     Value = void value(object, log);

@@ -30,10 +30,16 @@ pub fn describe<'l>(
     let is_traced = recorder.registry().is_traced(&name);
     let (is_modelled, family) = (models.is_guarded(&name), models.family(&name).filter(|_| !is_array));
     let may_be_extended = !is_application && !is_array && !is_lambda && !NEVER_CLONE.contains(&name.as_str());
+    let has_id_field =
+        fields.iter().any(|field| field.name == ID_FIELD && field.descriptor == "J" && !is_static(field));
     let traits = [
         is_application,
-        fields.iter().any(|field| field.name == ID_FIELD && field.descriptor == "J" && !is_static(field)),
-        is_array || ((is_application || is_traced) && !is_lambda) || is_modelled || family.is_some(),
+        has_id_field,
+        is_array
+            || has_id_field
+            || ((is_application || is_traced) && !is_lambda)
+            || is_modelled
+            || family.is_some(),
         is_modelled,
         may_be_extended && jvm.method_names(&class)?.iter().any(|method| method == "clone"),
         is_traced,

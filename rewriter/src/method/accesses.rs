@@ -16,6 +16,10 @@ impl Emitter<'_, '_> {
         Ok(Some(match *step {
             Step::Field { idiom } => self.before_field(index, idiom)?,
             Step::Element { is_spun } => self.before_element(index, is_spun),
+            Step::Capture => {
+                self.ops(&[DUP2]).call(Probe::Captured);
+                return Ok(None);
+            }
             _ => self.before_monitor(index),
         }))
     }

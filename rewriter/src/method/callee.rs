@@ -92,11 +92,13 @@ impl Callee {
             return Ok(Callee { is_inert: true, ..Callee::default() });
         }
         let rules = rewriter.models.rules_for_call(&owner, &name, &signature, target.descriptor);
-        // A dynamic call site makes a lambda, joins strings, or stands for a dynamic language's call.
         if target.owner.is_empty() {
-            let only_reads = name.starts_with("makeConcat") || name.ends_with("Switch");
-            let escaping = if only_reads { 0 } else { mask(&signature, |it| !is_value(it)) };
-            return Ok(Callee { escaping, ..Callee::default() });
+            // The JDK's own call sites keep nothing, but for lambdas, whose classes say what they captured.
+            let bootstrap = method.context.class.bootstrap_method(method.code.instructions[index].constant());
+            let is_of_jdk = bootstrap.is_some_and(|bootstrap| bootstrap.owner.starts_with(b"java/lang/"));
+            let is_seen = is_of_jdk && method.context.role.is_application();
+            let escaping = if is_seen { 0 } else { mask(&signature, |it| !is_value(it)) };
+            return Ok(Callee { escaping, is_opaque: !is_of_jdk, ..Callee::default() });
         }
         let role = if owner.starts_with('[') { Role::Jdk } else { rewriter.scope.role(&owner, false) };
         let is_untraced = !matches!(role, Role::Traced | Role::TracedJdk);

@@ -12,9 +12,15 @@ use crate::{Role, idioms, jacoco};
 
 pub enum Step {
     Nothing,
-    Field { idiom: Option<Idiom> },
-    Element { is_spun: bool },
+    Field {
+        idiom: Option<Idiom>,
+    },
+    Element {
+        is_spun: bool,
+    },
     Monitor,
+    /// A lambda keeps a reference.
+    Capture,
     Call(Callee),
 }
 
@@ -50,9 +56,8 @@ impl Plan {
             early_stores: Vec::new(),
             construction: needs_phases.then(|| Construction::analyze(code, &class.pool)).transpose()?,
         };
-        // The constructor of a lambda's class only stores what was captured, which has escaped already.
         let is_lambda = method.context.is_lambda();
-        if method.coverage == Coverage::Nothing || (is_lambda && method.is_constructor()) {
+        if method.coverage == Coverage::Nothing {
             plan.steps.resize_with(code.instructions.len(), || Step::Nothing);
             return Ok(plan);
         }
@@ -64,7 +69,7 @@ impl Plan {
 
         let shows_in_stacks = method.records_accesses() && !is_lambda;
         let needs_log = |step: &Step| match step {
-            Step::Nothing => false,
+            Step::Nothing | Step::Capture => false,
             Step::Call(callee) => callee.needs_log() || (shows_in_stacks && !callee.is_inert),
             _ => true,
         };
@@ -137,7 +142,10 @@ impl Plan {
             self.early_stores.extend((is_reference && method.records_accesses()).then_some(index));
             return Ok(Step::Nothing);
         }
-        if jacoco::is_own_member(field.name) || method.context.is_lambda() {
+        if method.context.is_lambda() {
+            return Ok(if opcode == PUTFIELD && is_reference { Step::Capture } else { Step::Nothing });
+        }
+        if jacoco::is_own_member(field.name) {
             return Ok(Step::Nothing);
         }
         let is_static = matches!(opcode, GETSTATIC | PUTSTATIC);

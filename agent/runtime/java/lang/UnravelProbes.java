@@ -386,6 +386,16 @@ public final class UnravelProbes {
         }
     }
 
+    /** In the constructor of a lambda, which has no frame. */
+    @Hidden @DontInline
+    public static void captured(Object lambda, Object value) {
+        try {
+            UnravelReferences.link(UnravelThreads.current(), lambda, value, UnravelLog.NO_SITE);
+        } catch (VirtualMachineError | RuntimeException e) {
+            UnravelAgent.failure = e;
+        }
+    }
+
     @Hidden @DontInline
     public static void cloned(Object copy, Object original) {
         try {
