@@ -7,6 +7,7 @@ use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 use unravel_rewriter::{MemberName, Rewritten, SiteFacts};
 use unravel_trace_format::{Class, ClassId, Field, FieldId, Idiom, ObjectId, Operation, Record, SiteId};
 
+use crate::jvm::DeclaredField;
 use crate::output::Output;
 
 /// What the probe runtime's table of sites can hold.
@@ -20,6 +21,8 @@ pub struct Registry {
     /// Names of classes whose accesses have probes.
     traced: FxHashSet<String>,
     classes: FxHashMap<ObjectId, ClassId>,
+    /// By class id. Asking the JVM again for each site would take cubic time in a class's fields.
+    declared: Vec<(String, Vec<DeclaredField>)>,
     fields: FxHashMap<(ClassId, usize), FieldId>,
     names: Vec<String>,
     name_ids: FxHashMap<String, u32>,
@@ -88,33 +91,55 @@ impl Registry {
         self.traced.contains(class)
     }
 
-    pub fn class_id(&mut self, class: Class, output: &Output) -> ClassId {
-        let next = ClassId(self.classes.len() as u32);
+    pub fn class_id(&mut self, class: Class, fields: Vec<DeclaredField>, output: &Output) -> ClassId {
         *self.classes.entry(class.object).or_insert_with(|| {
+            self.declared.push((class.name.clone(), fields));
             output.record(&Record::Class(class));
-            next
+            ClassId(self.declared.len() as u32 - 1)
         })
     }
 
-    /// `position` is the field's place among those that its class declares.
-    pub fn field_id(&mut self, field: Field, position: usize, output: &Output) -> FieldId {
+    pub fn fields_of(&self, class: ClassId) -> Option<&[DeclaredField]> {
+        self.declared.get(class.0 as usize).map(|(_, fields)| fields.as_slice())
+    }
+
+    /// The place of the site's field among those that the class declares.
+    pub fn position_of(&self, site: SiteId, class: ClassId) -> Option<usize> {
+        let named = self.site(site)?.1?;
+        self.fields_of(class)?
+            .iter()
+            .position(|it| it.name == named.name && it.descriptor == named.descriptor)
+    }
+
+    pub fn field_id(&mut self, class: ClassId, position: usize, output: &Output) -> FieldId {
         let next = FieldId(self.fields.len() as u32);
-        *self.fields.entry((field.class, position)).or_insert_with(|| {
-            output.record(&Record::Field(field));
+        *self.fields.entry((class, position)).or_insert_with(|| {
+            let DeclaredField { name, descriptor, access_flags } =
+                self.declared[class.0 as usize].1[position].clone();
+            output.record(&Record::Field(Field { class, name, descriptor, access_flags }));
             next
         })
     }
 
-    /// Returns whether some loop spins on the field, as far as the classes loaded so far tell.
-    pub fn bind(&mut self, site: SiteId, field: FieldId, class: &str, name: &str, output: &Output) -> bool {
+    /// Returns the field's id, and whether some loop spins on it as far as the classes loaded so far tell.
+    pub fn bind(
+        &mut self,
+        site: SiteId,
+        class: ClassId,
+        position: usize,
+        output: &Output,
+    ) -> (FieldId, bool) {
+        let field = self.field_id(class, position, output);
         output.record(&Record::Binding { site, field });
         if self.site(site).is_some_and(|(entry, _)| entry.is_spin_read) {
             self.spun_fields.insert(field);
         }
+        let (class, fields) = &self.declared[class.0 as usize];
+        let name = &fields[position].name;
         let getters = self.getters.get(class).into_iter().flatten().filter(|(_, field)| field == name);
-        let mut aliases = getters.map(|(getter, _)| getter.as_str()).chain([name]);
-        self.spun_fields.contains(&field)
-            || self.spun.get(class).is_some_and(|spun| aliases.any(|alias| spun.iter().any(|it| it == alias)))
+        let mut aliases = getters.map(|(getter, _)| getter).chain([name]);
+        let is_named = self.spun.get(class).is_some_and(|spun| aliases.any(|alias| spun.contains(alias)));
+        (field, is_named || self.spun_fields.contains(&field))
     }
 
     pub fn name_id(&mut self, name: &str) -> u32 {

@@ -27,6 +27,12 @@ pub struct DeclaredField {
     pub access_flags: u16,
 }
 
+impl DeclaredField {
+    pub fn is_static(&self) -> bool {
+        self.access_flags & unravel_trace_format::access_flags::STATIC != 0
+    }
+}
+
 /// Methods return `None` where the JVM refuses, as it does for a class that is not linked yet.
 impl Jvm {
     /// Empty if it is not set.

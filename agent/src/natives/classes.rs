@@ -1,17 +1,15 @@
-//! Answers about loaded classes. The bits are those that `UnravelType.java` and `UnravelSites.java` name.
+//! Answers about loaded classes. The bits are those that `UnravelType.java` names.
 
 use jni::Env;
 use jni::objects::{JClass, JLongArray, JString};
-use jni::sys::{jint, jlong};
+use jni::sys::{jboolean, jint, jlong};
 use unravel_rewriter::ID_FIELD;
-use unravel_trace_format::access_flags::{FINAL, STATIC, VOLATILE};
-use unravel_trace_format::{Class, ClassId, Field, FieldId, ObjectId};
+use unravel_trace_format::{Class, ClassId, ObjectId};
 
-use super::long_array;
+use super::{bits, long_array};
 use crate::jvm::DeclaredField;
 use crate::recorder::Recorder;
-
-pub const SPUN_FIELD: jlong = 8;
+use crate::registry::Registry;
 
 /// These declare `clone` too, but copy nothing.
 const NEVER_CLONE: [&str; 3] = ["java.lang.Object", "java.lang.Enum", "java.lang.Thread"];
@@ -31,7 +29,7 @@ pub fn describe<'l>(
     let (is_modelled, family) = (models.is_guarded(&name), models.family(&name).filter(|_| !is_array));
     let may_be_extended = !is_application && !is_array && !is_lambda && !NEVER_CLONE.contains(&name.as_str());
     let has_id_field =
-        fields.iter().any(|field| field.name == ID_FIELD && field.descriptor == "J" && !is_static(field));
+        fields.iter().any(|field| field.name == ID_FIELD && field.descriptor == "J" && !field.is_static());
     let traits = [
         is_application,
         has_id_field,
@@ -44,8 +42,12 @@ pub fn describe<'l>(
         may_be_extended && jvm.method_names(&class)?.iter().any(|method| method == "clone"),
         is_traced,
     ];
-    let id = recorder.registry().class_id(Class { name, object: ObjectId(object as u64) }, &recorder.output);
-    let instance_fields = fields.iter().filter(|field| !is_static(field)).count();
+    let instance_fields = fields.iter().filter(|field| !field.is_static()).count();
+    let id = recorder.registry().class_id(
+        Class { name, object: ObjectId(object as u64) },
+        fields,
+        &recorder.output,
+    );
     long_array(
         env,
         &[id.0.into(), bits(&traits), family.map_or(-1, |it| it as jlong), instance_fields as jlong],
@@ -62,51 +64,38 @@ pub fn field_kind(recorder: &Recorder, env: &mut Env, class: JClass, name: JStri
     let name = name.try_to_string(env).ok()?;
     // `Unsafe` takes the first field of a name, so that is the one to vouch for.
     let field = recorder.jvm.fields(&class)?.into_iter().find(|field| field.name == name)?;
-    field.descriptor.bytes().next().filter(|_| !is_static(&field)).map(jint::from)
+    field.descriptor.bytes().next().filter(|_| !field.is_static()).map(jint::from)
 }
 
 pub fn field_name<'l>(
     recorder: &Recorder,
     env: &mut Env<'l>,
-    class: JClass,
+    class: jint,
+    is_static: jboolean,
     index: jint,
 ) -> Option<JString<'l>> {
-    env.new_string(&recorder.jvm.fields(&class)?.get(index as usize)?.name).ok()
+    let name = nth_field(&recorder.registry(), class, is_static, index)?.1.name.clone();
+    env.new_string(name).ok()
 }
 
-pub fn describe_field(
+pub fn field_id(
     recorder: &Recorder,
     _: &mut Env,
-    class: JClass,
-    class_id: jint,
+    class: jint,
+    is_static: jboolean,
     index: jint,
-) -> Option<jlong> {
-    field_bits(recorder, &class, class_id, index as usize).map(|(_, bits)| bits)
+) -> Option<jint> {
+    let mut registry = recorder.registry();
+    let (position, _) = nth_field(&registry, class, is_static, index)?;
+    Some(registry.field_id(ClassId(class as u32), position, &recorder.output).0 as jint)
 }
 
-pub fn field_bits(
-    recorder: &Recorder,
-    class: &JClass,
-    class_id: jint,
-    position: usize,
-) -> Option<(FieldId, jlong)> {
-    let fields = recorder.jvm.fields(class)?;
-    let DeclaredField { name, descriptor, access_flags } = fields.get(position)?.clone();
-    let slot = fields[..position].iter().filter(|field| !is_static(field)).count() as jlong;
-    let field = Field { class: ClassId(class_id as u32), name, descriptor, access_flags };
-    let id = recorder.registry().field_id(field, position, &recorder.output);
-    Some((
-        id,
-        bits(&[STATIC, FINAL, VOLATILE].map(|flag| access_flags & flag != 0))
-            | slot << 4
-            | jlong::from(id.0) << 20,
-    ))
-}
-
-fn is_static(field: &DeclaredField) -> bool {
-    field.access_flags & STATIC != 0
-}
-
-fn bits(flags: &[bool]) -> jlong {
-    flags.iter().zip(0..).map(|(&is_set, bit)| jlong::from(is_set) << bit).sum()
+fn nth_field(
+    registry: &Registry,
+    class: jint,
+    is_static: bool,
+    index: jint,
+) -> Option<(usize, &DeclaredField)> {
+    let fields = registry.fields_of(ClassId(class as u32))?.iter().enumerate();
+    fields.filter(|(_, field)| field.is_static() == is_static).nth(index as usize)
 }

@@ -47,14 +47,14 @@ natives! {
     "describeSite" "(I)J" sites::describe: (site: jint) -> jlong = 0;
     "caller" "()Ljava/lang/Class;" sites::caller: () -> JClass<'l> = JClass::null();
     "fieldOwner" "(I)Ljava/lang/String;" sites::field_owner: (site: jint) -> JString<'l> = JString::null();
-    "declaresField" "(ILjava/lang/Class;)Z" sites::declares_field: (site: jint, class: JClass<'l>) -> jboolean = false;
-    "bindField" "(ILjava/lang/Class;I)J" sites::bind_field: (site: jint, declaring: JClass<'l>, id: jint) -> jlong = -1;
+    "declaresField" "(II)Z" sites::declares_field: (site: jint, class: jint) -> jboolean = false;
+    "bindField" "(II)J" sites::bind_field: (site: jint, class: jint) -> jlong = -1;
 
     "describeClass" "(Ljava/lang/Class;J)[J" classes::describe: (class: JClass<'l>, object: jlong) -> JLongArray<'l> = JLongArray::null();
     "methodNames" "(Ljava/lang/Class;)J" classes::method_names: (class: JClass<'l>) -> jlong = -1;
     "fieldKind" "(Ljava/lang/Class;Ljava/lang/String;)I" classes::field_kind: (class: JClass<'l>, name: JString<'l>) -> jint = 0;
-    "fieldName" "(Ljava/lang/Class;I)Ljava/lang/String;" classes::field_name: (class: JClass<'l>, index: jint) -> JString<'l> = JString::null();
-    "describeField" "(Ljava/lang/Class;II)J" classes::describe_field: (class: JClass<'l>, id: jint, index: jint) -> jlong = -1;
+    "fieldName" "(IZI)Ljava/lang/String;" classes::field_name: (class: jint, is_static: jboolean, index: jint) -> JString<'l> = JString::null();
+    "fieldId" "(IZI)I" classes::field_id: (class: jint, is_static: jboolean, index: jint) -> jint = -1;
 
     "describeRule" "(I)[J" models::describe_rule: (rule: jint) -> JLongArray<'l> = JLongArray::null();
     "ruleField" "(III)Ljava/lang/String;" models::rule_field: (rule: jint, path: jint, step: jint) -> JString<'l> = JString::null();
@@ -89,6 +89,11 @@ fn long_array<'l>(env: &mut Env<'l>, values: &[jlong]) -> Option<JLongArray<'l>>
     let array = JLongArray::new(env, values.len()).ok()?;
     array.set_region(env, 0, values).ok()?;
     Some(array)
+}
+
+/// The first flag is the lowest bit.
+fn bits(flags: &[bool]) -> jlong {
+    flags.iter().zip(0..).map(|(&is_set, bit)| jlong::from(is_set) << bit).sum()
 }
 
 fn setting(recorder: &Recorder, _: &mut Env, which: jint) -> Option<jlong> {

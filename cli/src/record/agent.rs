@@ -42,7 +42,8 @@ pub fn tool_options(recording: &Recording, directory: &Path) -> Result<OsString>
     if !options.is_empty() {
         options.push(" ");
     }
-    options.push("-agentpath:");
+    // Probes can push a hot method past the size at which HotSpot stops compiling.
+    options.push("-XX:-DontCompileHugeMethods -agentpath:");
     options.push(quoted(&find_agent()?)?);
     options.push("=");
     options.push(agent_options(recording, directory)?);

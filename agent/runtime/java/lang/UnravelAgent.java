@@ -80,9 +80,9 @@ final class UnravelAgent {
     /** The class through which a site names its field, or null if that is the site's own. */
     static native String fieldOwner(int site);
 
-    static native boolean declaresField(int site, Class<?> type);
+    static native boolean declaresField(int site, int type);
 
-    static native long bindField(int site, Class<?> declaring, int type);
+    static native long bindField(int site, int type);
 
     // Classes. The bits of these answers are named in UnravelType.
 
@@ -95,11 +95,11 @@ final class UnravelAgent {
     /** The first character of the descriptor of an instance field that the class declares, or 0. */
     static native int fieldKind(Class<?> type, String name);
 
-    /** The name of the declared field at {@code index}, static or not, or null past the last. */
-    static native String fieldName(Class<?> type, int index);
+    /** The name of a class's static or instance field, counting those from 0, or null past the last. */
+    static native String fieldName(int type, boolean isStatic, int index);
 
-    /** The bits of {@link #bindField}, for the declared field at {@code index}. */
-    static native long describeField(Class<?> declaring, int type, int index);
+    /** The id of the field that {@link #fieldName} names. */
+    static native int fieldId(int type, boolean isStatic, int index);
 
     // Models
 

@@ -72,11 +72,10 @@ final class UnravelMemory {
 
     private static long search(UnravelLog log, Class<?> holder, boolean isStatic, long offset) {
         for (Class<?> declaring = holder; declaring != null; declaring = isStatic ? null : declaring.getSuperclass()) {
+            int type = UnravelType.of(log, declaring).id;
             String name;
-            for (int index = 0; (name = UnravelAgent.fieldName(declaring, index)) != null; index++) {
-                if (isStatic != (UnravelAgent.fieldKind(declaring, name) == 0)) continue;
-                if (UNSAFE.objectFieldOffset(declaring, name) != offset) continue;
-                return UnravelAgent.describeField(declaring, UnravelType.of(log, declaring).id, index) >> 20;
+            for (int index = 0; (name = UnravelAgent.fieldName(type, isStatic, index)) != null; index++) {
+                if (UNSAFE.objectFieldOffset(declaring, name) == offset) return UnravelAgent.fieldId(type, isStatic, index);
             }
         }
         return -1;

@@ -102,9 +102,8 @@ final class UnravelSites {
 
     @DontInline
     private static long resolveField(UnravelLog log, int site, boolean isStatic) {
-        Class<?> declaring = declaringClass(site);
-        UnravelType type = declaring == null ? null : UnravelType.of(log, declaring);
-        long field = type == null ? -1 : UnravelAgent.bindField(site, declaring, type.id);
+        UnravelType type = declaringClass(log, site);
+        long field = type == null ? -1 : UnravelAgent.bindField(site, type.id);
         // The access is about to fail to link.
         if (field < 0 || isStatic != ((field & STATIC_FIELD) != 0)) return IGNORED;
 
@@ -122,26 +121,28 @@ final class UnravelSites {
         return id | slot << 20 | offset << 4 | (kind == FINAL && !records ? IGNORED : kind);
     }
 
-    private static Class<?> declaringClass(int site) {
+    private static UnravelType declaringClass(UnravelLog log, int site) {
         Class<?> caller = UnravelAgent.caller();
         String owner = UnravelAgent.fieldOwner(site);
         try {
             // The instruction is about to load this class, or just has, so the program sees no difference.
             Class<?> named = owner == null ? caller : Class.forName(owner, false, caller.getClassLoader0());
-            return search(site, named);
+            return search(log, site, named);
         } catch (ClassNotFoundException | LinkageError e) {
             return null;
         }
     }
 
     /** In the JVM's order. A class that is not linked declares nothing that has been accessed. */
-    private static Class<?> search(int site, Class<?> type) {
-        if (type == null || UnravelAgent.declaresField(site, type)) return type;
+    private static UnravelType search(UnravelLog log, int site, Class<?> type) {
+        if (type == null) return null;
+        UnravelType linked = UnravelType.of(log, type);
+        if (linked != null && UnravelAgent.declaresField(site, linked.id)) return linked;
         for (Class<?> each : type.getInterfaces()) {
-            Class<?> found = search(site, each);
+            UnravelType found = search(log, site, each);
             if (found != null) return found;
         }
-        return search(site, type.getSuperclass());
+        return search(log, site, type.getSuperclass());
     }
 
     @DontInline

@@ -69,7 +69,7 @@ final class UnravelType {
         return (traits & trait) != 0;
     }
 
-    /** The class must be linked, as it is once it has an instance or runs code. {@code log} may be null. */
+    /** Null unless the class is linked, as it is once it has an instance or runs code. {@code log} may be null. */
     static UnravelType of(UnravelLog log, Class<?> type) {
         UnravelEntry entry = UnravelEntries.find(type, System.identityHashCode(type));
         UnravelType known = entry == null ? null : entry.mirrored;
