@@ -60,6 +60,8 @@ impl Scope {
         if OTHER_TOOLS.iter().any(|prefix| name.starts_with(prefix)) {
             return Role::Untouched;
         }
+        // A lambda goes with the class that it was written in.
+        let name = name.split_once("$$Lambda").map_or(name, |(host, _)| host);
         let is_excluded = any_matches(&self.exclude, name);
         if has_jdk_loader || is_jdk_name(name) {
             let is_traced = !is_excluded && any_matches(&self.jdk, name) && can_trace(name);

@@ -19,11 +19,12 @@ pub fn describe(recorder: &Recorder, _: &mut Env, site: jint) -> Option<jlong> {
         entry.facts.is_pure,
         entry.facts.calls_super,
         entry.operation == Operation::Call,
+        member.is_some_and(|method| method.name.starts_with("has") || method.name.ends_with("Index")),
     ];
     let method = member.filter(|_| matches!(entry.operation, Operation::Call | Operation::Entry)).cloned();
     let (name, hash) =
         method.map_or((0, 0), |method| (registry.name_id(&method.name), signature_hash(&method)));
-    Some(bits(&flags) << 4 | jlong::from(name & 0xFF_FFFF) << 9 | jlong::from(hash) << 33)
+    Some(bits(&flags) << 4 | jlong::from(name & 0x7F_FFFF) << 10 | jlong::from(hash) << 33)
 }
 
 pub fn caller<'l>(recorder: &Recorder, env: &mut Env<'l>) -> Option<JClass<'l>> {

@@ -4,6 +4,7 @@
 
 mod recording;
 mod reports;
+mod rewriting;
 mod sample;
 
 use std::fs;

@@ -3,6 +3,8 @@ package java.lang;
 import static java.lang.UnravelAgent.FULL;
 import static java.lang.UnravelAgent.UNSAFE;
 
+import java.util.Iterator;
+
 /** Records calls on untraced objects that are not thread-safe as reads and writes of the whole object. */
 final class UnravelContents {
     // What a method does to an object, as the agent reports it. 0 is not yet known.
@@ -29,6 +31,10 @@ final class UnravelContents {
             // An override may take a lock first. Its call of the inherited method is the access.
             boolean isOverridden = (type.overrides & 1L << name) != 0 && (call & UnravelSites.CALLS_SUPER) == 0;
             if (use == IGNORES || isOverridden) return;
+            // Only an iterator that has been stored somewhere can be shared, and only then has it an id.
+            if (type.viewed != 0 && receiver instanceof Iterator && UnravelObjects.existingId(log, receiver) != 0) {
+                write(log, UnravelObjects.idOf(log, receiver, type), type, (call & UnravelSites.ONLY_ASKS) == 0);
+            }
             boolean isSwitched = type.writeSwitch != 0 && UNSAFE.getBoolean(receiver, type.writeSwitch);
             isSeen = access(log, receiver, type, use == WRITES || use == WRITES_IF_SWITCHED && isSwitched);
         }
@@ -48,10 +54,14 @@ final class UnravelContents {
         // A part goes by its owner's class, and the program's subclass by the class that is not thread-safe.
         if (type.idOffset == 0) type = UnravelObjects.entry(log, object, type).type;
         while (type.is(UnravelType.APPLICATION) && type.parent.family == type.family) type = type.parent;
+        write(log, id, type, isWrite);
+        return true;
+    }
+
+    private static void write(UnravelLog log, long id, UnravelType type, boolean isWrite) {
         if ((FULL || log.admits(UnravelFilter.CONTENTS, id, 0, isWrite)) && log.readyForContents(isWrite)) {
             log.out.contents(isWrite, id, type.id);
         }
-        return true;
     }
 
     /** Setting a position does not change a list's structure, so threads may each set their own. */

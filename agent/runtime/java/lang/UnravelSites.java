@@ -23,9 +23,11 @@ final class UnravelSites {
     /** Not a field access: the rest is the agent's description of it. */
     private static final int OTHER = 7;
 
-    // The agent's description of a site. Above these are a name's id (24 bits) and a signature's hash.
+    // The agent's description of a site. Above these are a name's id (23 bits) and a signature's hash.
     static final long RECORDS_ACCESSES = 1 << 4, IS_WRITE = 1 << 5, IS_PURE = 1 << 6, CALLS_SUPER = 1 << 7;
     private static final long IS_CALL = 1 << 8;
+    /** A call such as {@code hasNext}, which leaves an iterator where it is. */
+    static final long ONLY_ASKS = 1 << 9;
 
     // The agent's description of a field. Above these are its position (16 bits) and its id.
     static final long STATIC_FIELD = 1, FINAL_FIELD = 2, VOLATILE_FIELD = 4, SPUN_FIELD = 8;
@@ -70,7 +72,7 @@ final class UnravelSites {
     }
 
     static int name(long description) {
-        return (int) (description >>> 9) & 0xFF_FFFF;
+        return (int) (description >>> 10) & 0x7F_FFFF;
     }
 
     /** For a site that is a call, or begins a method of the JDK. */
