@@ -78,7 +78,7 @@ impl<'a> ClassFile<'a> {
 
     /// The caller keeps each list within 65,535 items.
     pub fn to_bytes(&self) -> Vec<u8> {
-        let mut out = Vec::with_capacity(8 << 10);
+        let mut out = Vec::with_capacity(3 * self.pool.end());
         out.u32(MAGIC);
         out.u16(self.minor_version);
         out.u16(self.major_version);

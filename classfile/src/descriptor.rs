@@ -1,5 +1,7 @@
 //! Field and method descriptors.
 
+use smallvec::SmallVec;
+
 /// How a value is held in a frame.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kind {
@@ -34,7 +36,7 @@ impl Kind {
 /// A parsed method descriptor.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Signature<'a> {
-    pub parameters: Vec<Parameter<'a>>,
+    pub parameters: SmallVec<[Parameter<'a>; 4]>,
     pub result: &'a [u8],
 }
 
@@ -51,7 +53,7 @@ impl<'a> Signature<'a> {
 
     pub fn parse(descriptor: &'a [u8]) -> Option<Signature<'a>> {
         let mut rest = descriptor.strip_prefix(b"(")?;
-        let (mut parameters, mut offset) = (Vec::new(), 0);
+        let (mut parameters, mut offset) = (SmallVec::new(), 0);
         while *rest.first()? != b')' {
             let element = rest.iter().position(|&byte| byte != b'[')?;
             let last =

@@ -92,6 +92,7 @@ impl<'a> Instruction<'a> {
     }
 
     /// The offset that a jump, `jsr` or conditional branch leads to.
+    #[inline]
     pub fn jump_target(&self) -> Option<u32> {
         match self.opcode {
             IFEQ..=JSR | IFNULL | IFNONNULL => Some(self.relative((u16_at(self.bytes, 1) as i16).into())),

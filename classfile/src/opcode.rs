@@ -1,5 +1,7 @@
 //! The JVM's opcodes, and one table of their shapes.
 
+use std::sync::LazyLock;
+
 pub const ACONST_NULL: u8 = 1;
 pub const ICONST_M1: u8 = 2;
 pub const ICONST_0: u8 = 3;
@@ -88,7 +90,14 @@ pub(crate) struct Shape {
     pub pushes: u8,
 }
 
+#[inline]
 pub(crate) fn shape(opcode: u8) -> Option<Shape> {
+    static SHAPES: LazyLock<[Option<Shape>; 256]> =
+        LazyLock::new(|| std::array::from_fn(|it| describe(it as u8)));
+    SHAPES[usize::from(opcode)]
+}
+
+fn describe(opcode: u8) -> Option<Shape> {
     // Typed families run int, long, float, double, reference, so odd members are two slots wide.
     let width = |first: u8, stride: u8| 1 + (opcode - first) / stride % 2;
     let (length, pops, pushes) = match opcode {

@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 
 use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
 
 use crate::Error;
 use crate::bytes::{Put, Reader, u16_at};
@@ -40,7 +41,7 @@ pub struct Pool<'a> {
     offsets: Vec<u32>,
     appended: Vec<u8>,
     count: u16,
-    shared: FxHashMap<Box<[u8]>, u16>,
+    shared: FxHashMap<SmallVec<[u8; 32]>, u16>,
 }
 
 /// A field or method, as an instruction names it. A dynamic call site or constant has an empty owner.
@@ -87,7 +88,7 @@ impl<'a> Pool<'a> {
             offsets,
             appended: Vec::new(),
             count,
-            shared: <_>::default(),
+            shared: FxHashMap::with_capacity_and_hasher(100, <_>::default()),
         })
     }
 
@@ -97,6 +98,7 @@ impl<'a> Pool<'a> {
         out.extend_from_slice(&self.appended);
     }
 
+    #[inline]
     pub fn utf8(&self, index: u16) -> Result<&'a [u8], Error> {
         let body = self.entry(index, &[UTF8])?;
         Ok(&body[2..2 + usize::from(u16_at(body, 0))])
@@ -126,7 +128,8 @@ impl<'a> Pool<'a> {
 
     /// Whether the original pool has a class of this name.
     pub fn mentions_class(&self, name: &[u8]) -> bool {
-        (1..self.offsets.len()).any(|index| self.class_name(index as u16) == Ok(name))
+        let is_class = |&(_, &offset): &(u16, &u32)| self.file[offset as usize] == CLASS;
+        (0..u16::MAX).zip(&self.offsets).filter(is_class).any(|(index, _)| self.class_name(index) == Ok(name))
     }
 
     /// The bytes from just after an original entry's tag.
@@ -142,7 +145,10 @@ impl<'a> Pool<'a> {
 
     pub fn add_utf8(&mut self, text: &[u8]) -> Result<u16, Error> {
         let length = u16::try_from(text.len()).map_err(|_| Error::PoolFull)?;
-        self.add_shared(&[&[UTF8], &length.to_be_bytes()[..], text].concat())
+        let mut entry = SmallVec::<[u8; 128]>::from_slice(&[UTF8]);
+        entry.extend_from_slice(&length.to_be_bytes());
+        entry.extend_from_slice(text);
+        self.add_shared(&entry)
     }
 
     pub fn add_class(&mut self, name: &[u8]) -> Result<u16, Error> {

@@ -1,5 +1,7 @@
 //! Applies a [`Patch`]: writes the new `Code` attribute, with every table that holds offsets moved.
 
+use smallvec::SmallVec;
+
 use crate::bytes::Put;
 use crate::descriptor::Signature;
 use crate::frames::{self, Frame, MAX_TYPES_IN_FRAMES, TableWriter};
@@ -208,8 +210,8 @@ impl FrameMover<'_> {
         Ok(())
     }
 
-    fn moved_types(&self, types: &[LocalType]) -> Result<Vec<LocalType>, Error> {
-        let mut moved = Vec::with_capacity(types.len());
+    fn moved_types(&self, types: &[LocalType]) -> Result<SmallVec<[LocalType; 32]>, Error> {
+        let mut moved = SmallVec::new();
         for &item in types {
             moved.push(match item {
                 LocalType::Uninitialized(offset) => {

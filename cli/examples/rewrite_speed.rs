@@ -9,6 +9,10 @@ use unravel_rewriter::models::Models;
 use unravel_rewriter::{Rewriter, Scope};
 use unravel_trace_format::Detail;
 
+/// As in `unravel` itself.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 const ROUNDS: usize = 3;
 
 fn main() -> Result<()> {
@@ -36,5 +40,6 @@ fn main() -> Result<()> {
     for ((name, _), seconds) in steps.iter().zip(medians) {
         println!("{name:24}{:7.1} MB/s{:6.1}×", bytes as f64 / 1e6 / seconds, seconds / medians[0]);
     }
+    println!("{:24}{:7.1} MB/s", "probing alone", bytes as f64 / 1e6 / (medians[1] - medians[0]));
     Ok(())
 }

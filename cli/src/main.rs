@@ -21,6 +21,10 @@ use clap::Parser;
 use crate::args::{Cli, Command};
 use crate::output::Destination;
 
+/// Rewriting and analysis both make many small allocations.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 const FOUND_NOTHING: u8 = 0;
 const COULD_NOT_DO_THE_JOB: u8 = 2;
 /// As with the race detectors of Go and clang.

@@ -9,6 +9,7 @@ use crate::flow::Flow;
 use crate::method::{self, Callee};
 use crate::models::RuleId;
 use crate::probe::{PROBES_CLASS, Probe};
+use crate::scope::lambda_host;
 use crate::spin::{self, SpunArray};
 use crate::{MemberName, Rewriter, Rewritten, Role, idioms, is_jdk_name, jacoco};
 
@@ -76,7 +77,8 @@ pub fn class_name(bytes: &[u8]) -> Result<String, Error> {
 }
 
 pub fn binary_name(internal: &[u8]) -> String {
-    decode_name(internal).replace('/', ".")
+    let dotted: Vec<u8> = internal.iter().map(|&byte| if byte == b'/' { b'.' } else { byte }).collect();
+    String::from_utf8(dotted).unwrap_or_else(|error| decode_name(error.as_bytes()).into_owned())
 }
 
 impl<'a> Context<'a> {
@@ -276,14 +278,9 @@ fn push_id_field(class: &mut ClassFile) -> Result<(), Error> {
     Ok(())
 }
 
-/// Older JDKs number the classes of lambdas in the order they are made, which varies between runs.
-pub fn without_lambda_counter(mut name: String) -> String {
-    if let Some((start, counter)) = name.rsplit_once("$$Lambda$")
-        && counter.bytes().all(|byte| byte.is_ascii_digit())
-    {
-        name.truncate(start.len() + "$$Lambda".len());
-    }
-    name
+/// The number of a lambda's class varies between runs.
+pub fn without_lambda_counter(name: String) -> String {
+    lambda_host(&name).map(|host| format!("{host}$$Lambda")).unwrap_or(name)
 }
 
 impl MemberName {

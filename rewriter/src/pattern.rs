@@ -1,29 +1,40 @@
 //! Name patterns, in which `*` matches any run of characters.
 
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Pattern(String);
+pub struct Pattern {
+    text: String,
+    /// Where the first and last `*` are. Most names fail on what lies outside them, which is quick to test.
+    stars: Option<(usize, usize)>,
+}
 
 impl Pattern {
     pub fn new(text: &str) -> Pattern {
-        Pattern(text.to_owned())
+        Pattern { text: text.to_owned(), stars: text.find('*').zip(text.rfind('*')) }
     }
 
     pub fn as_str(&self) -> &str {
-        &self.0
+        &self.text
     }
 
     /// What every match begins with.
     pub fn prefix(&self) -> &str {
-        self.0.split('*').next().unwrap_or_default()
+        &self.text[..self.stars.map_or(self.text.len(), |(first, _)| first)]
     }
 
+    #[inline(always)]
     pub fn matches(&self, name: &str) -> bool {
-        let Some((head, tail)) = self.0.split_once('*') else { return self.0 == name };
-        let (middle, end) = tail.rsplit_once('*').unwrap_or(("", tail));
+        let Some((first, last)) = self.stars else { return self.text == name };
+        let (head, end) = (&self.text[..first], &self.text[last + 1..]);
+        // Packages share long beginnings, so the last byte of the head rules out most names without a call.
+        if first > 0 && name.as_bytes().get(first - 1) != head.as_bytes().last() {
+            return false;
+        }
         let Some(rest) = name.strip_prefix(head).and_then(|rest| rest.strip_suffix(end)) else {
             return false;
         };
-        middle.split('*').try_fold(rest, |rest, part| rest.split_once(part).map(|(_, after)| after)).is_some()
+        let mut middle = self.text[first..last].split('*').skip(1);
+        first == last
+            || middle.try_fold(rest, |rest, part| rest.split_once(part).map(|(_, after)| after)).is_some()
     }
 }
 

@@ -61,7 +61,7 @@ impl Scope {
             return Role::Untouched;
         }
         // A lambda goes with the class that it was written in.
-        let name = name.split_once("$$Lambda").map_or(name, |(host, _)| host);
+        let name = lambda_host(name).unwrap_or(name);
         let is_excluded = any_matches(&self.exclude, name);
         if has_jdk_loader || is_jdk_name(name) {
             let is_traced = !is_excluded && any_matches(&self.jdk, name) && can_trace(name);
@@ -90,10 +90,20 @@ impl Scope {
 pub fn is_jdk_name(name: &str) -> bool {
     let is_in = |package: &str| name.strip_prefix(package).is_some_and(|rest| rest.starts_with('.'));
     let could_be = ["java", "jdk.", "sun.", "com.sun.", "org.ietf.", "org.w3c.", "org.xml."];
+    if name.starts_with("java.") {
+        return true;
+    }
     if could_be.iter().any(|start| name.starts_with(start)) {
         return JDK_PACKAGES.split(' ').any(is_in);
     }
-    name.rsplit('.').next().is_some_and(|simple| simple.starts_with("$Proxy"))
+    let stem = name.trim_end_matches(|it: char| it.is_ascii_digit());
+    stem == "$Proxy" || stem.ends_with(".$Proxy")
+}
+
+/// Older JDKs number the classes of lambdas in the order they are made.
+pub(crate) fn lambda_host(name: &str) -> Option<&str> {
+    let stem = name.trim_end_matches(|it: char| it.is_ascii_digit());
+    stem.strip_suffix("$$Lambda$").or(name.strip_suffix("$$Lambda"))
 }
 
 fn can_trace(name: &str) -> bool {

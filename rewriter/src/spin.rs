@@ -14,8 +14,21 @@ const MAX_LOOP_LENGTH: usize = 64;
 const MAX_EXPRESSION_DEPTH: u32 = 8;
 
 /// Calls that pass the time, or deal with being interrupted while doing so.
-const IDLE_CALLS: &str = "yield onSpinWait sleep park parkNanos nanoTime currentTimeMillis currentThread \
-    interrupt interrupted isInterrupted printStackTrace <init>";
+const IDLE_CALLS: &[&str] = &[
+    "yield",
+    "onSpinWait",
+    "sleep",
+    "park",
+    "parkNanos",
+    "nanoTime",
+    "currentTimeMillis",
+    "currentThread",
+    "interrupt",
+    "interrupted",
+    "isInterrupted",
+    "printStackTrace",
+    "<init>",
+];
 
 /// The arrays that a class spins on, told by how they are reached.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -73,7 +86,7 @@ fn may_wait(instruction: &Instruction, pool: &Pool) -> bool {
 
 fn is_idle(call: &Instruction, pool: &Pool) -> bool {
     pool.member(call.constant()).is_ok_and(|method| {
-        method.owner.starts_with(b"java/") && IDLE_CALLS.split(' ').any(|name| name.as_bytes() == method.name)
+        method.owner.starts_with(b"java/") && IDLE_CALLS.iter().any(|name| name.as_bytes() == method.name)
     })
 }
 

@@ -52,7 +52,8 @@ pub enum Extent {
 }
 
 /// Objects of these classes are immutable, so it does not matter who can reach them.
-const VALUE_CLASSES: &str = "String Integer Long Boolean Character Short Byte Double Float Class";
+const VALUE_CLASSES: [&str; 10] =
+    ["String", "Integer", "Long", "Boolean", "Character", "Short", "Byte", "Double", "Float", "Class"];
 
 impl Callee {
     pub fn of(method: &mut Emitter, index: usize) -> Result<Callee, Error> {
@@ -102,8 +103,9 @@ impl Callee {
         }
         let role = if owner.starts_with('[') { Role::Jdk } else { rewriter.scope.role(&owner, false) };
         let is_untraced = !matches!(role, Role::Traced | Role::TracedJdk);
-        let is_pure = special != Special::None || rewriter.models.is_pure(&owner, &name);
-        let may_keep = is_untraced && !is_pure && !rewriter.models.borrows(&owner, &name);
+        let is_pure = special != Special::None || (is_untraced && rewriter.models.is_pure(&owner, &name));
+        let references = mask(&signature, |it| it.descriptor.len() > 2 && !is_value(it));
+        let may_keep = is_untraced && !is_pure && references != 0 && !rewriter.models.borrows(&owner, &name);
         // The program's subclass of a collection inherits its methods, and their erased parameters.
         let may_be_inherited = target.descriptor.starts_with(b"(Ljava/lang/Object;")
             && rewriter.models.is_collection_method(&name);
@@ -122,12 +124,8 @@ impl Callee {
                 (b"set", b"(ILjava/lang/Object;)Ljava/lang/Object;") => Some(Access::Write),
                 _ => None,
             },
-            has_unsafe_owner: role == Role::Jdk && rewriter.models.is_only_unsafe(&owner),
-            escaping: if may_keep {
-                mask(&signature, |it| !is_value(it) && it.descriptor.len() > 2)
-            } else {
-                0
-            },
+            has_unsafe_owner: probes_receiver && role == Role::Jdk && rewriter.models.is_only_unsafe(&owner),
+            escaping: if may_keep { references } else { 0 },
             rules,
         })
     }
@@ -141,7 +139,7 @@ fn mask(signature: &Signature, chosen: impl Fn(&Parameter) -> bool) -> u64 {
 fn is_value(parameter: &Parameter) -> bool {
     let class = parameter.descriptor.strip_prefix(b"Ljava/lang/").and_then(|rest| rest.strip_suffix(b";"));
     parameter.descriptor.len() == 1
-        || class.is_some_and(|class| VALUE_CLASSES.split(' ').any(|name| name.as_bytes() == class))
+        || class.is_some_and(|class| VALUE_CLASSES.iter().any(|name| name.as_bytes() == class))
 }
 
 fn special(target: MemberRef, signature: &Signature) -> Special {

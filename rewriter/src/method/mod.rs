@@ -50,10 +50,16 @@ pub fn rewrite(
             access => emitter.before_access(index, access)?,
         };
         emitter.patch_jdk(index)?;
-        let pending = rules.before_instruction(&mut emitter, &plan, index)?;
+        let pending = if rules.may_apply_at(step) {
+            rules.before_instruction(&mut emitter, &plan, index)?
+        } else {
+            None
+        };
 
         emitter.point = Point::After(index);
-        rules.after_instruction(&mut emitter, pending);
+        if let Some(pending) = pending {
+            rules.after_instruction(&mut emitter, pending);
+        }
         match step {
             Step::Nothing => {}
             Step::Call(call) => emitter.after_call(&plan, call),

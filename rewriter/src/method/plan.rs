@@ -174,7 +174,12 @@ impl Plan {
 
     fn find_entries(&mut self, method: &Emitter) {
         let code = method.code;
-        for target in (0..code.instructions.len()).flat_map(|index| code.jumps_from(index)) {
+        let jumps = code
+            .instructions
+            .iter()
+            .enumerate()
+            .filter(|(_, it)| it.is_switch() || it.jump_target().is_some());
+        for target in jumps.flat_map(|(index, _)| code.jumps_from(index)) {
             self.is_entered[target] = true;
         }
         let mut fragile = FxHashSet::default();

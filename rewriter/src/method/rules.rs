@@ -66,6 +66,10 @@ impl<'r> Rules<'r> {
         rules
     }
 
+    pub fn may_apply_at(&self, step: &Step) -> bool {
+        !self.inner.is_empty() || matches!(step, Step::Call(callee) if !callee.rules.is_empty())
+    }
+
     pub fn has_leaving(&self) -> bool {
         self.own.iter().any(|(_, rule)| rule.moment == Moment::Leaving)
     }
@@ -109,6 +113,9 @@ impl<'r> Rules<'r> {
     }
 
     pub fn before_return(&self, method: &mut Emitter) {
+        if self.own.is_empty() {
+            return;
+        }
         let rules: Vec<_> =
             self.own.iter().copied().filter(|(_, rule)| rule.moment != Moment::Before).collect();
         let mut operands = self.kept.clone();
@@ -119,7 +126,7 @@ impl<'r> Rules<'r> {
         if !rules.is_empty() {
             self.after_instruction(
                 method,
-                Some(Pending { rules, operands, spill: Spill::default(), result, name }),
+                Pending { rules, operands, spill: Spill::default(), result, name },
             );
         }
     }
@@ -168,8 +175,8 @@ impl<'r> Rules<'r> {
         Ok(Some(Pending { rules, operands, spill, result, name }))
     }
 
-    pub fn after_instruction(&self, method: &mut Emitter, pending: Option<Pending>) {
-        let Some(Pending { rules, mut operands, mut spill, result, name }) = pending else { return };
+    pub fn after_instruction(&self, method: &mut Emitter, pending: Pending) {
+        let Pending { rules, mut operands, mut spill, result, name } = pending;
         if let Some(kind) = result.filter(|_| rules.iter().any(|(_, rule)| rule.names_result())) {
             let used: u16 = spill.values.iter().map(|(kind, _)| kind.slots()).sum();
             let slot = method.scratch(used + kind.slots()) + used;

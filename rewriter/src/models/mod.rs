@@ -30,7 +30,8 @@ pub struct Models {
     sections: Vec<Section>,
     /// The sections that name a class outright, and those that need matching.
     by_class: FxHashMap<String, Vec<usize>>,
-    by_pattern: Vec<(Pattern, usize)>,
+    /// By [`SectionKind`].
+    by_pattern: [Vec<(Pattern, usize)>; 3],
     receivers: Vec<Pattern>,
     /// As `class.method`.
     pure: Vec<Pattern>,
@@ -134,7 +135,9 @@ impl Models {
     }
 
     pub fn field(&self, class: &str, role: FieldRole) -> Option<&str> {
-        self.all_sections_of(class).find_map(|(_, section)| section.fields[role as usize].as_deref())
+        let mut sections =
+            self.sections_of(class, SectionKind::Unsafe).chain(self.sections_of(class, SectionKind::Class));
+        sections.find_map(|(_, section)| section.fields[role as usize].as_deref())
     }
 
     pub(crate) fn rules_in(&self, class: &str, has_finalizer: bool) -> Vec<RuleId> {
@@ -180,25 +183,19 @@ impl Models {
     }
 
     pub(crate) fn is_pure(&self, owner: &str, name: &str) -> bool {
-        any_matches(&self.pure, &format!("{owner}.{name}"))
+        any_matches(&self.pure, &[owner, name].join("."))
     }
 
     pub(crate) fn borrows(&self, owner: &str, name: &str) -> bool {
-        any_matches(&self.borrowing, &format!("{owner}.{name}"))
+        any_matches(&self.borrowing, &[owner, name].join("."))
     }
 
     fn sections_of(&self, class: &str, kind: SectionKind) -> impl Iterator<Item = (usize, &Section)> {
-        self.all_sections_of(class).filter(move |(_, section)| section.kind == kind)
-    }
-
-    fn all_sections_of(&self, class: &str) -> impl Iterator<Item = (usize, &Section)> {
+        let named = self.by_class.get(class).into_iter().flatten();
         let matched =
-            self.by_pattern.iter().filter(move |(pattern, _)| pattern.matches(class)).map(|(_, index)| index);
-        self.by_class
-            .get(class)
-            .into_iter()
-            .flatten()
-            .chain(matched)
-            .map(|&index| (index, &self.sections[index]))
+            self.by_pattern[kind as usize].iter().filter(move |(pattern, _)| pattern.matches(class));
+        let sections =
+            named.chain(matched.map(|(_, index)| index)).map(|&index| (index, &self.sections[index]));
+        sections.filter(move |(_, section)| section.kind == kind)
     }
 }

@@ -177,7 +177,7 @@ impl Reader<'_> {
                     "{class:?} is not a class name; write names like com.acme.Outer$Inner, with spaces between"
                 ));
             } else if class.contains('*') {
-                self.models.by_pattern.push((Pattern::new(&class), index));
+                self.models.by_pattern[kind as usize].push((Pattern::new(&class), index));
             } else {
                 self.models.by_class.entry(class).or_default().push(index);
             }
