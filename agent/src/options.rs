@@ -5,9 +5,7 @@ use std::os::unix::ffi::OsStringExt;
 use std::path::PathBuf;
 
 use unravel_trace_format::Detail;
-
-const SMALLEST_MAX_SIZE: u64 = 64 << 10;
-const LARGEST_MAX_SIZE: u64 = 1 << 44;
+use unravel_trace_format::limits::parse_max_size;
 
 const USAGE: &str = "The agent's options, separated by commas, are:
   out=DIR             where the trace goes (default: unravel-traces)
@@ -62,24 +60,12 @@ impl Options {
             b"detail" => self.detail = text.parse()?,
             b"include" => self.include.push(text),
             b"exclude" => self.exclude.push(text),
-            b"max-size" => self.max_size = size(&text).ok_or("a size is a number from 64k to 16384g")?,
+            b"max-size" => self.max_size = parse_max_size(&text)?,
             b"models" => self.models.push(OsString::from_vec(value).into()),
             _ => return Err("there is no such option".to_owned()),
         }
         Ok(())
     }
-}
-
-fn size(text: &str) -> Option<u64> {
-    let text = text.to_ascii_lowercase();
-    let units = [('k', 10), ('m', 20), ('g', 30)];
-    let with_unit = units.into_iter().find_map(|(unit, shift)| Some((text.strip_suffix(unit)?, shift)));
-    let (number, shift) = with_unit.unwrap_or((&text, 0));
-    number
-        .parse::<u64>()
-        .ok()?
-        .checked_mul(1 << shift)
-        .filter(|size| (SMALLEST_MAX_SIZE..=LARGEST_MAX_SIZE).contains(size))
 }
 
 #[cfg(test)]

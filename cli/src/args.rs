@@ -6,6 +6,7 @@ use std::path::PathBuf;
 use clap::{Args, Parser, Subcommand, ValueEnum};
 use unravel_analyzer::PassName;
 use unravel_trace_format::Detail;
+use unravel_trace_format::limits::parse_max_size;
 
 /// Finds concurrency bugs in JVM programs from one ordinary run.
 #[derive(Parser)]
@@ -62,7 +63,7 @@ pub struct Recording {
     #[command(flatten)]
     pub probing: Probing,
     /// Stop recording a JVM when its trace is this large [default: 4g]
-    #[arg(long, value_name = "N[k|m|g]", value_parser = parse_size)]
+    #[arg(long, value_name = "N[k|m|g]", value_parser = parse_max_size)]
     pub max_size: Option<u64>,
     /// Anything that starts JVMs: java, mvn test, a script
     #[arg(required = true, trailing_var_arg = true)]
@@ -148,13 +149,4 @@ pub enum TraceCommand {
         #[arg(short, long, value_name = "FILE")]
         output: Option<PathBuf>,
     },
-}
-
-fn parse_size(text: &str) -> Result<u64, &'static str> {
-    let text = text.to_ascii_lowercase();
-    let units = [('k', 10), ('m', 20), ('g', 30)];
-    let scaled = units.into_iter().find_map(|(unit, shift)| Some((text.strip_suffix(unit)?, shift)));
-    let (digits, shift) = scaled.unwrap_or((&text, 0));
-    let bytes = digits.parse::<u64>().ok().and_then(|number| number.checked_mul(1 << shift));
-    bytes.filter(|&bytes| bytes > 0).ok_or("expected a size such as 500m or 8g")
 }

@@ -28,6 +28,9 @@ const HEADER_BYTES: usize = 6;
 /// Where the entries of the constant pool begin. The cache leaves out those that the class has anyway.
 const POOL_START: usize = 10;
 
+/// A class file with probes attached, and the gaps in them.
+pub type Attached = (Vec<u8>, Vec<Gap>);
+
 /// A class that was rewritten ahead of time.
 pub struct Prepared {
     pub role: Role,
@@ -36,9 +39,8 @@ pub struct Prepared {
 }
 
 impl Rewriter {
-    /// The class with its probes attached, and the gaps in them. `None` if the class is the JDK's or needs
-    /// none. Probes that were attached before are replaced.
-    pub fn rewrite_ahead(&self, bytes: &[u8]) -> Result<Option<(Vec<u8>, Vec<Gap>)>, Error> {
+    /// `None` if the class is the JDK's or needs no probes. Those that were attached before are replaced.
+    pub fn rewrite_ahead(&self, bytes: &[u8]) -> Result<Option<Attached>, Error> {
         let mut class = ClassFile::parse(bytes)?;
         let role = self.scope.role(&binary_name(class.name()?), false);
         if !role.is_application() {

@@ -22,7 +22,7 @@ fn the_agent_is_added_to_the_users_own_options() {
     let outcome = Outcome::from(command.env("JAVA_TOOL_OPTIONS", "-Xmx1g").output().unwrap());
     assert_eq!(
         outcome.stdout.replace(workspace.0.path().canonicalize().unwrap().to_str().unwrap(), ""),
-        "-Xmx1g -agentpath:\"/agent dir/libtrace.so\"=out=/a%20b%2C%C3%A9%3D%25,detail=full,\
+        "-Xmx1g -XX:-DontCompileHugeMethods -agentpath:\"/agent dir/libtrace.so\"=out=/a%20b%2C%C3%A9%3D%25,detail=full,\
          include=com.acme.*,exclude=A$B,max-size=2097152,models=/my.models\n"
     );
     outcome.assert_says(0, "warning: no JVM left a trace");
