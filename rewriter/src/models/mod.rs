@@ -3,6 +3,7 @@
 
 mod parse;
 mod rule;
+mod words;
 
 use std::fs::File;
 use std::io::Read;
