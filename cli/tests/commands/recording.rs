@@ -85,7 +85,7 @@ fn what_prevents_recording_is_said_before_the_command_runs() {
     for (args, message) in [
         ("record -- no-such-command", "cannot run no-such-command: No such file"),
         ("record --models missing -- echo ran", "cannot read missing: No such file"),
-        ("record --max-size lots -- echo ran", "expected a size such as 500m"),
+        ("record --max-size lots -- echo ran", "expected a size from 64k"),
         ("record -o bank.trace -- echo ran", "cannot make the directory bank.trace"),
         ("run --report no/report -- echo ran", "there is no directory no"),
     ] {
