@@ -66,12 +66,12 @@ impl Recorder {
         Ok(linked)
     }
 
-    pub fn rewrite_loaded_classes(&self) {
+    pub fn rewrite_loaded_classes(&self, env: &mut jni::Env) {
         let is_concerned = |name: &str| {
             let role = self.rewriter.scope.role(name, false);
             !role.is_application() && self.rewriter.concerns(name, role)
         };
-        for (name, cause) in self.jvm.retransform(is_concerned) {
+        for (name, cause) in self.jvm.retransform(env, is_concerned) {
             self.note_gap(&name, &format!("the JVM would not let it be rewritten: {cause}"));
         }
     }

@@ -21,9 +21,6 @@ use crate::{runtime, warn};
 /// What `unravel` exits with when it cannot do its job.
 const EXIT_UNABLE: i32 = 2;
 
-/// More than a JVM has loaded when it starts.
-const LOADED_CLASSES: usize = 8192;
-
 static HAS_SECOND_ENVIRONMENT: AtomicBool = AtomicBool::new(false);
 
 #[derive(Default)]
@@ -66,10 +63,7 @@ impl Agent for Events {
     fn vm_init(&self, context: CallbackContext, _: ThreadEvent) {
         if runtime::is_installed() {
             with_env(&context, |recorder, env| {
-                // JVMTI lists the classes as local references. Without room for them, `-Xcheck:jni` in
-                // JDK 17.0.15 prints warnings on the program's standard output.
-                _ = env.ensure_local_capacity(LOADED_CLASSES);
-                recorder.rewrite_loaded_classes();
+                recorder.rewrite_loaded_classes(env);
                 HAS_SECOND_ENVIRONMENT
                     .store(subscribe_to_application_classes(&context).is_some(), Ordering::Release);
                 if let Err(error) = runtime::load_ahead_of_scheduler(env) {

@@ -4,6 +4,7 @@ mod events;
 
 use jni::Env;
 use jni::objects::{JClass, JObject};
+use jni::refs::Global;
 use jvmti_bindings::env::Jvmti;
 use jvmti_bindings::sys::jni::{jclass, jobject};
 use jvmti_bindings::sys::jvmti::jvmtiError;
@@ -12,6 +13,9 @@ const PLATFORM_LOADER: &str = "jdk.internal.loader.ClassLoaders$PlatformClassLoa
 
 /// More than the probe runtime ever puts on the stack above a rewritten method.
 const RUNTIME_FRAMES: i32 = 16;
+
+/// More than a JVM has loaded when it starts.
+const LOADED_CLASSES: usize = 4096;
 
 pub struct Jvm(Jvmti);
 
@@ -93,22 +97,39 @@ impl Jvm {
     }
 
     /// Sends the chosen loaded classes through the load hook again. Returns those that the JVM refused, and why.
-    pub fn retransform(&self, is_chosen: impl Fn(&str) -> bool) -> Vec<(String, String)> {
-        // SAFETY: the loaded classes are local references, which last until the current callback returns.
-        unsafe {
-            let named = |class| Some((self.raw_class_name(class)?, class));
-            let loaded = self.0.get_loaded_classes().unwrap_or_default().into_iter().filter_map(named);
-            let can_change = |class| self.0.is_modifiable_class(class) == Ok(true);
-            let (names, classes): (Vec<_>, Vec<_>) =
-                loaded.filter(|(name, class)| is_chosen(name) && can_change(*class)).unzip();
-            if self.0.retransform_classes(&classes).is_ok() {
-                return Vec::new();
-            }
-            let refusal = |class| {
-                self.0.retransform_classes(&[class]).err().map(|error: jvmtiError| format!("{error:?}"))
-            };
-            names.into_iter().zip(classes).filter_map(|(name, class)| Some((name, refusal(class)?))).collect()
+    pub fn retransform(&self, env: &mut Env, is_chosen: impl Fn(&str) -> bool) -> Vec<(String, String)> {
+        // The list's local references must be gone before the hook runs. `-Xcheck:jni` in JDK 17.0.15 counts
+        // them against the hook, and warns on the program's standard output.
+        let chosen = match env.with_local_frame(LOADED_CLASSES, |env| self.loaded_classes(env, is_chosen)) {
+            Ok(chosen) => chosen,
+            Err(error) => return vec![("the JDK".to_owned(), error.to_string())],
+        };
+        let classes: Vec<jclass> = chosen.iter().map(|(_, class)| raw(class)).collect();
+        // SAFETY: `chosen` keeps the references live.
+        let retransform = |classes: &[jclass]| unsafe { self.0.retransform_classes(classes) };
+        if retransform(&classes).is_ok() {
+            return Vec::new();
         }
+        let refusal = |class| retransform(&[class]).err().map(|error: jvmtiError| format!("{error:?}"));
+        chosen.iter().filter_map(|(name, class)| Some((name.clone(), refusal(raw(class))?))).collect()
+    }
+
+    fn loaded_classes(
+        &self,
+        env: &mut Env,
+        is_chosen: impl Fn(&str) -> bool,
+    ) -> jni::errors::Result<Vec<(String, Global<JClass<'static>>)>> {
+        let mut chosen = Vec::new();
+        for class in self.0.get_loaded_classes().unwrap_or_default() {
+            // SAFETY: JVMTI has just made this local reference, in the current frame.
+            let (can_change, class) = unsafe {
+                (self.0.is_modifiable_class(class) == Ok(true), JClass::from_raw(env, class.cast()))
+            };
+            if let Some(name) = self.class_name(&class).filter(|name| can_change && is_chosen(name)) {
+                chosen.push((name, env.new_global_ref(class)?));
+            }
+        }
+        Ok(chosen)
     }
 
     /// # Safety
