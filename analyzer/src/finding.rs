@@ -6,6 +6,8 @@ use std::fmt;
 
 use serde::Serialize;
 
+use crate::Interleaving;
+
 /// One cause, however often it showed.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub struct Finding {
@@ -25,6 +27,7 @@ pub struct Finding {
 pub enum Rule {
     Deadlock,
     DataRace,
+    Atomicity,
     LockDiscipline,
 }
 
@@ -47,6 +50,7 @@ pub enum Evidence {
     Cycle {
         cycle: Vec<CycleStep>,
     },
+    Interleaving(Box<Interleaving>),
 }
 
 /// Two accesses to one variable, at least one of them a write.
@@ -145,26 +149,47 @@ pub struct Frame {
 pub fn merge(findings: impl IntoIterator<Item = Finding>) -> Vec<Finding> {
     let mut merged = BTreeMap::new();
     for finding in findings {
-        match merged.entry(finding.fingerprint.clone()) {
+        match merged.entry((finding.fingerprint.clone(), finding.method().map(str::to_owned))) {
             Entry::Vacant(entry) => drop(entry.insert(finding)),
             Entry::Occupied(entry) => entry.into_mut().absorb(finding),
         }
     }
     let mut findings: Vec<Finding> = merged.into_values().collect();
-    findings.sort_by_cached_key(|it| (it.likely_benign, it.rule, it.certainty, it.subject.clone()));
+    findings.sort_by_cached_key(|it| (it.rank(), it.subject.clone()));
     findings
 }
 
 impl Finding {
+    /// Lower is more pressing.
+    pub(crate) fn rank(&self) -> impl Ord + use<> {
+        let breach = match &self.evidence {
+            Evidence::Interleaving(it) => Some((!it.own_state, it.breach)),
+            _ => None,
+        };
+        (self.likely_benign, self.rule, breach, self.certainty)
+    }
+
+    /// Two lambdas of one method have one fingerprint, but each is a subject of its own.
+    fn method(&self) -> Option<&str> {
+        (self.rule == Rule::Atomicity).then_some(&self.subject)
+    }
+
     fn absorb(&mut self, mut other: Finding) {
-        if (other.likely_benign, other.certainty) < (self.likely_benign, self.certainty) {
+        if other.rank() < self.rank() {
             std::mem::swap(self, &mut other);
         }
         self.count += other.count;
-        if let (Evidence::Conflict(kept), Evidence::Conflict(other)) = (&mut self.evidence, other.evidence) {
-            kept.spin_flag |= other.spin_flag;
-            let shown = other.accesses.into_iter().filter_map(|access| access.stack.into_iter().next());
-            kept.add_sites(shown.chain(other.other_sites));
+        match (&mut self.evidence, other.evidence) {
+            (Evidence::Conflict(kept), Evidence::Conflict(other)) => {
+                kept.spin_flag |= other.spin_flag;
+                let shown = other.accesses.into_iter().filter_map(|access| access.stack.into_iter().next());
+                kept.add_sites(shown.chain(other.other_sites));
+            }
+            (Evidence::Interleaving(kept), Evidence::Interleaving(other)) => {
+                kept.passes.extend(other.passes);
+                kept.variables.extend(other.variables);
+            }
+            _ => {}
         }
     }
 }
@@ -183,6 +208,7 @@ impl Rule {
         match self {
             Rule::Deadlock => "deadlock",
             Rule::DataRace => "data-race",
+            Rule::Atomicity => "atomicity",
             Rule::LockDiscipline => "lock-discipline",
         }
     }

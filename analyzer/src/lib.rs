@@ -12,7 +12,9 @@
 #![forbid(unsafe_code)]
 
 mod describe;
+mod expected;
 mod finding;
+mod interleaving;
 mod limits;
 mod notes;
 mod passes;
@@ -29,26 +31,58 @@ pub use finding::{
     AccessKind, AccessReport, Certainty, Conflict, CycleStep, Evidence, Finding, Frame, HeldLock, HoldMode,
     Rule, ThreadReport, ThreadStart, VariableKind, merge,
 };
+pub use interleaving::{Action, Breach, Interleaving, Turn};
 pub use notes::{Note, NoteKind};
+use passes::Outcome;
 pub use passes::PassName;
 
-/// Runs the passes over one replay of the trace. A partial or damaged trace is analysed as far as it goes.
+/// Runs the passes. A partial or damaged trace is analysed as far as it goes. A pass that
+/// [cannot read](PassName::can_read) the trace is left out, and a note says so.
 pub fn analyze(trace: &Trace, names: &[PassName]) -> Analysis {
-    let census = survey::Census::take(trace);
-    let names: Vec<PassName> = PassName::ALL.into_iter().filter(|name| names.contains(name)).collect();
-    let mut passes: Vec<_> = names.iter().map(|name| name.create()).collect();
-    let mut observers: Vec<&mut dyn replay::Observer> =
-        passes.iter_mut().map(|pass| &mut **pass as _).collect();
-    let mut replay = replay::Replay::run(trace, &census, &mut observers);
+    analyze_expecting(trace, names, |_| None)
+}
 
-    let findings = merge(passes.into_iter().flat_map(|pass| pass.finish(&mut replay)));
-    let summary = Summary {
-        events: replay.events,
-        // An imported trace has one thread of ours, which starts the others.
-        threads: replay.threads.len() - usize::from(std_text::is_imported(trace.catalog())),
-        notes: notes::gather(trace, replay.damage.as_ref(), &replay.cuts),
+/// Like [`analyze`]. `is_atomic` is asked about each method, as `com.acme.Account.withdraw`, and may overrule
+/// whether it is expected to be atomic.
+pub fn analyze_expecting(
+    trace: &Trace,
+    names: &[PassName],
+    is_atomic: impl FnMut(&str) -> Option<bool>,
+) -> Analysis {
+    let census = survey::Census::take(trace);
+    let chosen = PassName::ALL.into_iter().filter(|name| names.contains(name));
+    let (names, skipped): (Vec<_>, Vec<_>) = chosen.partition(|name| name.can_read(trace.header().detail));
+    let run_others = || passes::run(trace, &census, &names);
+    let mut outcome = if names.iter().any(|name| name.checks_atomicity()) {
+        let expected = expected::Expected::new(trace.catalog(), is_atomic);
+        let run_atomicity = || passes::atomicity::run(trace, &census, &expected, &names);
+        if names.iter().all(|name| name.checks_atomicity()) {
+            run_atomicity()
+        } else {
+            side_by_side(run_others, run_atomicity)
+        }
+    } else {
+        run_others()
     };
-    Analysis { findings, summary }
+    outcome.cuts.extend(skipped.into_iter().map(limits::Cut::NeedsFullDetail));
+
+    let summary = Summary {
+        events: outcome.events,
+        // An imported trace has one thread of ours, which starts the others.
+        threads: outcome.threads - usize::from(std_text::is_imported(trace.catalog())),
+        notes: notes::gather(trace, outcome.damage.as_ref(), &outcome.cuts),
+    };
+    Analysis { findings: merge(outcome.findings), summary }
+}
+
+fn side_by_side(first: impl FnOnce() -> Outcome, second: impl Fn() -> Outcome + Sync) -> Outcome {
+    std::thread::scope(|scope| {
+        let spawned = std::thread::Builder::new().stack_size(8 << 20).spawn_scoped(scope, &second);
+        first().and(match spawned {
+            Ok(thread) => thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)),
+            Err(_) => second(),
+        })
+    })
 }
 
 #[derive(Clone, Debug)]

@@ -1,5 +1,7 @@
 //! The bounds on what an analysis keeps or searches. Reaching one is a [`Cut`], which the report states.
 
+use crate::PassName;
+
 /// Locks that one thread holds at once.
 pub const HELD_LOCKS: usize = 1024;
 
@@ -22,6 +24,33 @@ pub const NESTING_OCCASIONS: usize = 32;
 /// Steps in the search for lock cycles.
 pub const CYCLE_SEARCH_STEPS: u64 = 50_000_000;
 
+/// Nested calls of methods that are expected to be atomic. Deeper ones are blamed on their callers.
+pub const NESTED_SCOPES: usize = 512;
+
+/// Variables that an atomicity pass keeps state for at once, and those of one transaction.
+pub const ATOMICITY_VARIABLES: usize = 1 << 20;
+pub const TRANSACTION_VARIABLES: usize = 1 << 16;
+
+/// Elements checked for atomicity in one run of accesses.
+pub const RUN_ELEMENTS: usize = 1 << 12;
+
+/// Distinct blocks, and distinct accesses that could break them, remembered for one variable.
+pub const BLOCKS_PER_VARIABLE: usize = 32;
+
+/// Distinct transactions remembered as readers, and as writers, of one variable.
+pub const TRANSACTIONS_PER_VARIABLE: usize = 16;
+
+/// Accesses in all the transactions that are remembered for blocks of several variables.
+pub const SUMMARISED_ACCESSES: usize = 1 << 19;
+
+/// Conflicts between two transactions that are tried as the ends of a block.
+pub const CONFLICTS_PER_PAIR: usize = 24;
+
+/// Transactions in one cycle, and steps in the search for cycles through one transaction and through all.
+pub const CYCLE_TRANSACTIONS: usize = 6;
+pub const STEPS_PER_TRANSACTION: usize = 20_000;
+pub const TRANSACTION_SEARCH_STEPS: usize = 20_000_000;
+
 /// Frames reported for one stack, as in a Java stack trace.
 pub const REPORTED_FRAMES: usize = 1024;
 
@@ -35,6 +64,12 @@ pub enum Cut {
     NestedLocks,
     NestingOccasions,
     CycleSearch { complete_up_to: usize },
+    NeedsFullDetail(PassName),
+    AtomicityVariables,
+    RunElements,
+    Blocks,
+    Transactions,
+    TransactionCycles,
 }
 
 impl Cut {
@@ -53,7 +88,7 @@ impl Cut {
             ),
             Cut::LocksetAccesses => format!(
                 "a variable had over {ACCESSES_PER_VARIABLE} accesses that differ in thread or locks; \
-                 lockset compared later ones with the latest {ACCESSES_PER_VARIABLE}"
+                 later ones were compared with the latest {ACCESSES_PER_VARIABLE}"
             ),
             Cut::ArrayNodes => "shared arrays were too large to follow element by element; some elements \
                                 were not checked, and no races were predicted from then on"
@@ -64,6 +99,26 @@ impl Cut {
             Cut::NestingOccasions => format!(
                 "a lock cycle was ruled out on a sample of {NESTING_THREADS} threads and \
                  {NESTING_OCCASIONS} occasions per thread for each of its steps"
+            ),
+            Cut::NeedsFullDetail(pass) => format!("{pass} was left out: it needs a trace of full detail"),
+            Cut::AtomicityVariables => format!(
+                "threads shared over {ATOMICITY_VARIABLES} variables, or {TRANSACTION_VARIABLES} in one \
+                 transaction; the later ones were not checked for atomicity"
+            ),
+            Cut::RunElements => format!(
+                "of a run through a shared array, the first {RUN_ELEMENTS} elements were checked for atomicity"
+            ),
+            Cut::Blocks => format!(
+                "a variable had over {BLOCKS_PER_VARIABLE} blocks or accesses that differ in thread, code or \
+                 locks; later ones were checked for atomicity against the latest {BLOCKS_PER_VARIABLE}"
+            ),
+            Cut::Transactions => format!(
+                "two-variable blocks were checked on a sample: the latest {TRANSACTIONS_PER_VARIABLE} \
+                 different transactions on each variable, and {CONFLICTS_PER_PAIR} conflicts between any two"
+            ),
+            Cut::TransactionCycles => format!(
+                "the search for cycles of three or more transactions was cut short at {CYCLE_TRANSACTIONS} \
+                 transactions or {STEPS_PER_TRANSACTION} steps from one"
             ),
             Cut::CycleSearch { complete_up_to } => format!(
                 "the search for lock cycles was stopped; those of over {complete_up_to} locks may be missing"

@@ -99,6 +99,7 @@ kinds! {
     WriteElements "write-elements" Event::Elements { access: Access::Write, .. },
     ReadContents "read-contents" Event::Contents { access: Access::Read, .. },
     WriteContents "write-contents" Event::Contents { access: Access::Write, .. },
+    Use "use" Event::Use { .. },
     Link "link" Event::Link { .. },
     Escape "escape" Event::Escape { .. },
     Acquire "acquire" Event::Acquire { .. },

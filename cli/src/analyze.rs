@@ -1,10 +1,13 @@
 //! `unravel analyze`, and the second half of `unravel run`.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail};
+use unravel_analyzer::{PassName, analyze_expecting};
+use unravel_trace_format::Trace;
 
 use crate::args::{AnalysisOptions, AnalyzeArgs};
+use crate::methods::MethodPatterns;
 use crate::output::{self, Destination};
 use crate::report::{Report, TraceReport};
 use crate::{COULD_NOT_DO_THE_JOB, FOUND_NOTHING, FOUND_SOMETHING, input};
@@ -17,10 +20,12 @@ pub fn analyze(args: AnalyzeArgs) -> Result<u8> {
 /// One unreadable trace does not keep the others from being reported, but it decides the exit status.
 pub fn report_on(files: &[PathBuf], options: &AnalysisOptions, destination: &Destination) -> Result<u8> {
     let (mut findings, mut traces) = (Vec::new(), Vec::new());
+    let mut patterns = MethodPatterns::new(options);
     for file in files {
-        match input::open(file) {
+        match open_for(file, &options.passes) {
             Ok(trace) => {
-                let analysis = unravel_analyzer::analyze(&trace, &options.passes);
+                let analysis =
+                    analyze_expecting(&trace, &options.passes, |method| patterns.is_atomic(method));
                 findings.extend(analysis.findings);
                 traces.push(TraceReport::new(file, &trace, analysis.summary));
             }
@@ -31,6 +36,9 @@ pub fn report_on(files: &[PathBuf], options: &AnalysisOptions, destination: &Des
     if traces.is_empty() {
         bail!("none of the traces could be read");
     }
+    if options.passes.iter().any(|pass| pass.checks_atomicity()) {
+        patterns.warn_of_unused();
+    }
     let report = Report::new(&options.passes, unravel_analyzer::merge(findings), traces);
     destination.write(|out| report.write(options.format, out))?;
     Ok(match report.findings.len() {
@@ -38,4 +46,16 @@ pub fn report_on(files: &[PathBuf], options: &AnalysisOptions, destination: &Des
         0 => FOUND_NOTHING,
         _ => FOUND_SOMETHING,
     })
+}
+
+fn open_for(file: &Path, passes: &[PassName]) -> Result<Trace> {
+    let trace = input::open(file)?;
+    if let Some(pass) = passes.iter().find(|pass| !pass.can_read(trace.header().detail)) {
+        bail!(
+            "{}: the trace is folded, and {pass} needs every access; record with `unravel record --detail full`, \
+             or with the agent option detail=full",
+            file.display()
+        );
+    }
+    Ok(trace)
 }

@@ -112,9 +112,15 @@ pub struct AnalyzeArgs {
 
 #[derive(Args)]
 pub struct AnalysisOptions {
-    /// The passes to run, from races, lockset and deadlocks
+    /// The passes to run, from races, lockset, deadlocks, blocks, reduction, reduction-online and serial
     #[arg(long = "pass", value_name = "NAME,…", value_delimiter = ',', default_values_t = PassName::DEFAULT)]
     pub passes: Vec<PassName>,
+    /// Also expect these methods to be atomic, as in com.acme.Cart.add*
+    #[arg(long, value_name = "PATTERN")]
+    pub atomic: Vec<String>,
+    /// Do not expect these methods, or the synchronized blocks in them, to be atomic
+    #[arg(long, value_name = "PATTERN")]
+    pub not_atomic: Vec<String>,
     /// The form of the report
     #[arg(long, value_enum, default_value_t = Format::Text)]
     pub format: Format,

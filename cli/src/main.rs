@@ -6,6 +6,7 @@ mod analyze;
 mod args;
 mod input;
 mod inspect;
+mod methods;
 mod output;
 mod record;
 mod report;

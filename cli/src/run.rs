@@ -3,7 +3,7 @@
 use std::fs::Permissions;
 use std::os::unix::fs::PermissionsExt;
 
-use anyhow::{Context, Result, anyhow};
+use anyhow::{Context, Result, anyhow, bail};
 use tempfile::TempDir;
 
 use crate::args::RunArgs;
@@ -11,6 +11,10 @@ use crate::output::{self, Destination};
 use crate::{analyze, record};
 
 pub fn run(args: RunArgs) -> Result<u8> {
+    if let Some(pass) = args.analysis.passes.iter().find(|pass| !pass.can_read(args.recording.probing.detail))
+    {
+        bail!("{pass} needs every access; add --detail full");
+    }
     let destination = Destination::choose(args.report, Destination::Stderr, &[])?;
     let (directory, scratch) = match args.output {
         Some(directory) => (directory, None),

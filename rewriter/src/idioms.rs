@@ -1,4 +1,4 @@
-//! Recognises small shapes of code: getters, lazy initialisation, and objects that never leave a method.
+//! Recognises small shapes of code: getters, tests, lazy initialisation, and objects that never leave a method.
 
 use rustc_hash::{FxHashMap, FxHashSet};
 use unravel_classfile::descriptor::{self, Kind};
@@ -53,11 +53,16 @@ pub fn is_lazy_write(code: &Code, write: usize, pool: &Pool, result: &[u8]) -> b
     })
 }
 
+/// Whether the value that the instruction pushes decides the next branch.
+pub fn is_tested(code: &Code, instruction: usize) -> bool {
+    test_after(code, instruction).is_some()
+}
+
 /// The branch that a read value reaches through nothing but a local and a comparison with a constant.
 fn test_after(code: &Code, read: usize) -> Option<usize> {
     let mut following = code.instructions.iter().enumerate().skip(read + 1).take(6);
     let (index, instruction) = following.find(|(_, it)| {
-        let only_carries = matches!(it.opcode, DUP | DUP2 | ICONST_M1..=DCONST_1 | LCMP..=DCMPG);
+        let only_carries = matches!(it.opcode, DUP | DUP2 | CHECKCAST | ACONST_NULL..=LDC2_W | LCMP..=DCMPG);
         !only_carries && it.loaded_local().or(it.stored_local()).is_none()
     })?;
     instruction.is_conditional().then_some(index)

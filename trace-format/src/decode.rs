@@ -4,7 +4,7 @@ use crate::limits::{INDEX_END, MAX_STACK_DEPTH, OBJECT_ID_END};
 use crate::wire::{FAR_SITE, Recent, RecentArray, tag, unzigzag};
 use crate::{
     Access, Catalog, Channel, ChannelKind, ClassId, Event, Indices, LockMode, ObjectId, Operation, SiteId,
-    ThreadId,
+    ThreadId, UseKind,
 };
 
 /// Why bytes are no event. Small, so that the result of decoding stays cheap to return.
@@ -137,6 +137,18 @@ impl<'a> Decoder<'a> {
     }
 
     #[inline(always)]
+    fn use_event(&mut self) -> Result<Event, Fault> {
+        let (object, packed, slot) = (self.sync_object()?, self.number()?, self.number()?);
+        let kind = *UseKind::ALL.get(packed as usize & 7).ok_or(Fault::Tag)?;
+        let class = match (packed >> 3).checked_sub(1) {
+            None if slot < self.catalog.fields().len() as u64 => None,
+            Some(class) if class < self.catalog.classes().len() as u64 => Some(ClassId(class as u32)),
+            _ => return Err(Fault::Member),
+        };
+        Ok(Event::Use { kind, object, class, slot })
+    }
+
+    #[inline(always)]
     fn lock_event(&mut self, tag: u8) -> Result<Event, Fault> {
         let mode = *LockMode::ALL.get(usize::from(tag & 3)).ok_or(Fault::Tag)?;
         let lock = self.sync_object()?;
@@ -167,6 +179,7 @@ impl<'a> Decoder<'a> {
                 self.recent.touch(object);
                 Event::Contents { access, object, class: self.class()? }
             }
+            tag::USE => return self.use_event(),
             tag::LINK => Event::Link { holder: self.object()?, object: self.object()? },
             tag::ESCAPE => Event::Escape { object: self.object()? },
             tag::START => Event::Start { thread: ThreadId(self.number()?) },

@@ -31,6 +31,11 @@ impl Encoder {
                 self.numbers(tag, &[self.near(object), class.0.into()]);
                 self.recent.touch(object);
             }
+            Event::Use { kind, object, class, slot } => {
+                self.sync(tag::USE, object);
+                self.number(class.map_or(0, |class| u64::from(class.0) + 1) << 3 | kind as u64);
+                self.number(slot);
+            }
             Event::Link { holder, object } => {
                 self.numbers(tag::LINK, &[self.near(holder), self.near(object)])
             }

@@ -46,6 +46,16 @@ pub enum Event {
         class: ClassId,
     },
 
+    /// A call on a thread-safe object, as an access to one of its variables. It orders nothing.
+    Use {
+        kind: UseKind,
+        object: ObjectId,
+        /// Without one, the variable is a volatile field and the slot is its [`FieldId`].
+        class: Option<ClassId>,
+        /// Tells the object's variables apart: an index, or a salted hash of a key.
+        slot: u64,
+    },
+
     /// `object` was stored in `holder`, so whoever can reach `holder` can reach it.
     Link {
         holder: ObjectId,
@@ -122,6 +132,36 @@ pub enum Event {
 pub enum Access {
     Read,
     Write,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum UseKind {
+    Get = 0,
+    Set = 1,
+    /// A read and a write in one step, such as an increment.
+    Update = 2,
+    /// A compare-and-set that succeeded, which validates what the thread had read.
+    Confirm = 3,
+    /// One that wrote nothing.
+    Retry = 4,
+    /// A read of a synchronized object, made under its lock.
+    Inspect = 5,
+    /// A write of the same kind.
+    Change = 6,
+}
+
+impl UseKind {
+    pub const ALL: [UseKind; 7] = {
+        use UseKind::*;
+        [Get, Set, Update, Confirm, Retry, Inspect, Change]
+    };
+
+    pub fn access(self) -> Access {
+        match self {
+            UseKind::Get | UseKind::Retry | UseKind::Inspect => Access::Read,
+            _ => Access::Write,
+        }
+    }
 }
 
 /// The `count` indices `start`, `start + stride`, …, all valid for a Java array. `count` is at least 1.

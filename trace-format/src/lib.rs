@@ -38,7 +38,7 @@ mod writer;
 
 pub use catalog::{Catalog, Location};
 pub use error::{Damage, Error};
-pub use event::{Access, Channel, ChannelKind, Event, Indices, LockMode};
+pub use event::{Access, Channel, ChannelKind, Event, Indices, LockMode, UseKind};
 pub use ids::{ClassId, FieldId, ObjectId, SiteId, ThreadId};
 pub use layout::{Detail, Ending, Header};
 pub use merge::Merged;

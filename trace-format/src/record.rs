@@ -97,13 +97,15 @@ pub struct Site {
     pub idiom: Option<Idiom>,
 }
 
-/// A shape of code around an access that explains a race on it.
+/// A shape of code around an access that explains a finding on it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Encode, Decode)]
 pub enum Idiom {
     /// A read that decides whether a loop that only waits goes round again.
     SpinRead,
     /// A write that the method makes after finding the same field null, 0 or -1.
     LazyWrite,
+    /// A read or a call whose result decides the next branch.
+    Tested,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Encode, Decode)]

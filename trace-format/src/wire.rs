@@ -20,6 +20,7 @@ pub mod tag {
     pub const ARGUMENT: u8 = 0x0C;
     pub const VALUE: u8 = 0x0D;
     pub const RESULT: u8 = 0x0E;
+    pub const USE: u8 = 0x0F;
     // The low two bits of these are the lock mode.
     pub const ACQUIRE: u8 = 0x10;
     pub const TRY_ACQUIRE: u8 = 0x14;

@@ -128,6 +128,13 @@ fn random_event(random: &mut Rng, depth: &mut u32) -> Event {
         19 => Event::Argument { index: random.u8(..), object: nullable },
         20 => Event::Value { object: nullable },
         21 => Event::Result { object: nullable },
+        22 => Event::Use {
+            kind: UseKind::ALL[random.usize(..7)],
+            object,
+            class: Some(class),
+            slot: random.u64(..),
+        },
+        23 => Event::Use { kind: UseKind::Confirm, object: nullable, class: None, slot: 0 },
         _ if site.0 % 4 < 2 => Event::Field { site, access, object: nullable, field: FieldId(0) },
         _ => {
             let start = random.u32(1 << 20..1 << 30);

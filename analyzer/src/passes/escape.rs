@@ -4,10 +4,14 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 use unravel_trace_format::ObjectId;
 
-use crate::replay::{ThreadIndex, sweep_map};
+use crate::replay::{Step, ThreadIndex, sweep_map};
 
 #[derive(Default)]
-pub struct Escapes(FxHashMap<ObjectId, State>);
+pub struct Escapes {
+    states: FxHashMap<ObjectId, State>,
+    /// The number of the event, for whoever asks when objects escaped.
+    pub now: u64,
+}
 
 enum State {
     /// With the objects that were stored in it, which escape when it does.
@@ -15,26 +19,45 @@ enum State {
         owner: ThreadIndex,
         holds: SmallVec<[ObjectId; 2]>,
     },
-    Escaped,
+    Escaped {
+        at: u64,
+    },
 }
 
 impl Escapes {
+    /// Takes in whatever the step says about where an object is.
+    pub fn follow(&mut self, step: Step, thread: ThreadIndex) {
+        let touched = match step {
+            Step::Linked { holder, object } => return self.link(holder, object, thread),
+            Step::Escaped(object) => return self.escape(object),
+            Step::Consulted(object) => object,
+            Step::Acquired { claim, .. } => claim.lock.object,
+            Step::Sent(channel) | Step::Received(channel) => channel.object,
+            _ => return,
+        };
+        self.touch(touched, thread);
+    }
+
+    pub fn escaped_at(&self, object: ObjectId) -> u64 {
+        if let Some(&State::Escaped { at }) = self.states.get(&object) { at } else { 0 }
+    }
+
     /// Notes that the thread uses the object, and returns whether it has escaped.
     pub fn touch(&mut self, object: ObjectId, thread: ThreadIndex) -> bool {
         if object == ObjectId::NONE {
             return true;
         }
-        match self.0.entry(object).or_insert(State::Private { owner: thread, holds: SmallVec::new() }) {
+        match self.states.entry(object).or_insert(State::Private { owner: thread, holds: SmallVec::new() }) {
             State::Private { owner, .. } if *owner == thread => return false,
             State::Private { .. } => self.escape(object),
-            State::Escaped => {}
+            State::Escaped { .. } => {}
         }
         true
     }
 
     /// Like [`Escapes::touch`], but an object that was never stored could have come from anywhere.
     pub fn is_known_private(&mut self, object: ObjectId, thread: ThreadIndex) -> bool {
-        if !self.0.contains_key(&object) {
+        if !self.states.contains_key(&object) {
             self.escape(object);
         }
         !self.touch(object, thread)
@@ -44,7 +67,7 @@ impl Escapes {
         if self.touch(holder, thread) {
             self.escape(object);
         } else if !self.touch(object, thread)
-            && let Some(State::Private { holds, .. }) = self.0.get_mut(&holder)
+            && let Some(State::Private { holds, .. }) = self.states.get_mut(&holder)
         {
             holds.push(object);
         }
@@ -53,8 +76,10 @@ impl Escapes {
     pub fn escape(&mut self, object: ObjectId) {
         let mut reached = SmallVec::<[ObjectId; 8]>::from_slice(&[object]);
         while let Some(object) = reached.pop() {
-            if let Some(State::Private { holds, .. }) = self.0.insert(object, State::Escaped) {
-                reached.extend(holds);
+            let state = self.states.entry(object).or_insert(State::Escaped { at: self.now });
+            if let State::Private { holds, .. } = state {
+                reached.append(holds);
+                *state = State::Escaped { at: self.now };
             }
         }
     }
@@ -62,7 +87,7 @@ impl Escapes {
     /// An object that is never mentioned again is kept if it lies on a path between two that are.
     pub fn sweep(&mut self, is_live: impl Fn(ObjectId) -> bool) -> usize {
         let links =
-            self.0.iter().flat_map(|(&holder, state)| state.holds().iter().map(move |&it| (holder, it)));
+            self.states.iter().flat_map(|(&holder, state)| state.holds().iter().map(move |&it| (holder, it)));
         let mut links: Vec<(ObjectId, ObjectId)> = links.collect();
         let below_live = dead_objects_reached(&mut links, &is_live);
         links.iter_mut().for_each(|link| *link = (link.1, link.0));
@@ -71,7 +96,7 @@ impl Escapes {
         let is_kept =
             |object| is_live(object) || below_live.contains(&object) && above_live.contains(&object);
         let mut kept_links = 0;
-        let kept = sweep_map(&mut self.0, |&object, state| {
+        let kept = sweep_map(&mut self.states, |&object, state| {
             if !is_kept(object) {
                 return false;
             }
@@ -127,7 +152,7 @@ mod tests {
         ];
         links.into_iter().for_each(|(holder, object)| escapes.link(holder, object, 0));
         escapes.sweep(|object| object == root || object == leaf);
-        assert_eq!(escapes.0.len(), 3);
+        assert_eq!(escapes.states.len(), 3);
         assert!(!escapes.touch(leaf, 0));
         escapes.escape(root);
         assert!(escapes.touch(leaf, 0));

@@ -18,10 +18,12 @@ use crate::replay::{LockId, Observer, Order, Record, References, Replay, Section
 use crate::shadow::Shadow;
 use crate::{Certainty, Finding, Rule};
 
+/// The accesses to a variable that no later one stands for, oldest first.
+pub type History = SmallVec<[Record; 1]>;
+
 #[derive(Default)]
 pub struct Lockset {
-    /// The accesses that no later one stands for, oldest first.
-    shadow: Shadow<SmallVec<[Record; 1]>>,
+    shadow: Shadow<History>,
     escapes: Escapes,
     conflicts: Conflicts,
 }
@@ -41,33 +43,18 @@ impl Observer for Lockset {
         }
         let new = replay.record(access, target.object());
         self.shadow.update(replay, access, target, |replay, history, index| {
-            history.retain(|old| {
-                let is_ordered = replay.running().follows(Order::Publication, old.moment.epoch);
-                if !is_ordered && is_unprotected_conflict(old, &new) {
+            let is_complete = remember(replay, history, &new, |old, is_protected| {
+                if !is_protected {
                     let records = [old.clone(), new.clone()];
                     self.conflicts.add(Pair { records, target, index, certainty: Certainty::Possible });
                 }
-                !(is_ordered && stands_for(&new, old))
             });
-            if history.len() == ACCESSES_PER_VARIABLE {
-                // Reads go first, or many readers would push out the one write.
-                history.remove(history.iter().position(|old| old.access == Access::Read).unwrap_or(0));
-                replay.cuts.insert(Cut::LocksetAccesses);
-            }
-            history.push(new.clone());
+            replay.cuts.extend((!is_complete).then_some(Cut::LocksetAccesses));
         });
     }
 
     fn step(&mut self, replay: &mut Replay, step: Step) {
-        let touched = match step {
-            Step::Linked { holder, object } => return self.escapes.link(holder, object, replay.running),
-            Step::Escaped(object) => return self.escapes.escape(object),
-            Step::Consulted(object) => object,
-            Step::Acquired { claim, .. } => claim.lock.object,
-            Step::Sent(channel) | Step::Received(channel) => channel.object,
-            _ => return,
-        };
-        self.escapes.touch(touched, replay.running);
+        self.escapes.follow(step, replay.running);
     }
 
     fn sweep(&mut self, replay: &Replay) -> usize {
@@ -81,9 +68,28 @@ impl Pass for Lockset {
     }
 }
 
-fn is_unprotected_conflict(old: &Record, new: &Record) -> bool {
-    (old.access == Access::Write || new.access == Access::Write)
-        && !protecting(old).any(|lock| protecting(new).any(|other| other == lock))
+/// Adds an access to a history. `conflict` hears of each earlier one that conflicts with it and is not ordered
+/// before it, and whether a common lock protects the two. Returns false if an earlier one had to be forgotten.
+pub fn remember(
+    replay: &Replay,
+    history: &mut History,
+    new: &Record,
+    mut conflict: impl FnMut(&Record, bool),
+) -> bool {
+    history.retain(|old| {
+        let is_ordered = replay.running().follows(Order::Publication, old.moment.epoch);
+        if !is_ordered && (old.access == Access::Write || new.access == Access::Write) {
+            conflict(old, protecting(old).any(|lock| protecting(new).any(|other| other == lock)));
+        }
+        !(is_ordered && stands_for(new, old))
+    });
+    let is_full = history.len() == ACCESSES_PER_VARIABLE;
+    if is_full {
+        // Reads go first, or many readers would push out the one write.
+        history.remove(history.iter().position(|old| old.access == Access::Read).unwrap_or(0));
+    }
+    history.push(new.clone());
+    !is_full
 }
 
 /// Whether any later access that is a finding with `old` is one with `new` too, given that `old` comes first.

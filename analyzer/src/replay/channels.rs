@@ -143,7 +143,7 @@ mod tests {
         parent.iter().for_each(|&event| writer.event(ThreadId(1), event));
         let trace = Trace::from_bytes(writer.finish(Ending::Exited)).unwrap();
         let census = Census::take(&trace);
-        let replay = Replay::run(&trace, &census, &mut [&mut AllOrders]);
+        let replay = Replay::run(&trace, &census, None, &mut [&mut AllOrders]);
         Order::ALL
             .into_iter()
             .filter(|&order| replay.thread(0).follows(order, Epoch { thread: 1, tick: 1 }))

@@ -44,6 +44,7 @@ impl Replay<'_> {
         } else {
             let claim = self.claim(object, class, mode);
             self.displace_holders(claim);
+            self.enter_block(claim);
             self.begin_section(claim, 1, tried);
         }
     }
@@ -61,6 +62,7 @@ impl Replay<'_> {
 
     pub(super) fn wait(&mut self, object: ObjectId, mode: LockMode) {
         let (lock, notifications) = (LockId::new(object, mode), self.sends(notifications_of(object)));
+        self.running_mut().waiting = Some(Box::new(Waiting { lock, hold: None, notifications }));
         let hold = self.running().position_of(lock, mode).map(|position| {
             let thread = self.running_mut();
             let hold = (thread.held()[position].claim.class, *thread.depth(position));
@@ -68,7 +70,7 @@ impl Replay<'_> {
             self.end_section(self.running, position);
             hold
         });
-        self.running_mut().waiting = Some(Box::new(Waiting { lock, hold, notifications }));
+        self.running_mut().waiting.iter_mut().for_each(|waiting| waiting.hold = hold);
     }
 
     pub(super) fn wake(&mut self, object: ObjectId, mode: LockMode) {
@@ -210,6 +212,10 @@ impl Replay<'_> {
         }
         section.close(required);
         thread.tick();
+        // A wait gives the lock up for a while, but does not leave the block.
+        if thread.waiting.is_none() && thread.scopes.leave_block(claim.lock) {
+            self.end_transaction(holder);
+        }
     }
 }
 

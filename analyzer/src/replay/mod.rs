@@ -8,11 +8,12 @@ mod order;
 mod section;
 mod stack;
 mod thread;
+mod transaction;
 
 use std::collections::BTreeSet;
 
 use rustc_hash::FxHashMap;
-use unravel_trace_format::{Access, Catalog, Channel, Damage, Event, ObjectId, ThreadId, Trace};
+use unravel_trace_format::{Access, Catalog, Channel, Damage, Detail, Event, ObjectId, ThreadId, Trace};
 
 pub use clock::{Clock, Epoch, ThreadIndex, Tick};
 pub use observer::{Observer, Record, References, Step, Target};
@@ -20,7 +21,9 @@ pub use order::Order;
 pub use section::{Claim, LockId, Section};
 pub use stack::Stack;
 pub use thread::{Moment, Thread};
+pub use transaction::Scope;
 
+use crate::expected::Expected;
 use crate::limits::Cut;
 use crate::survey::{Census, PageCache};
 
@@ -34,10 +37,15 @@ pub struct Replay<'a> {
     pub running: ThreadIndex,
     pub paths: stack::Paths,
     pub cuts: BTreeSet<Cut>,
+    /// How many have been played, which numbers the current one.
     pub events: u64,
+    /// Whether accesses come in the order in which they ran, as in a full trace.
+    pub is_timed: bool,
     /// What ended the replay early.
     pub damage: Option<Damage>,
     census: &'a Census,
+    /// Without it there are no transactions.
+    expected: Option<&'a Expected>,
     pages: PageCache,
     orders: Vec<Order>,
     follows_references: References,
@@ -59,17 +67,24 @@ type Observers<'a, 'b> = &'a mut [&'b mut dyn Observer];
 
 impl<'a> Replay<'a> {
     /// Plays the whole trace, and returns the state at its end.
-    pub fn run(trace: &'a Trace, census: &'a Census, observers: Observers) -> Replay<'a> {
-        let mut replay = Replay::new(trace, census, observers);
-        let (mut merged, mut events) = (trace.merged(), 0);
+    pub fn run(
+        trace: &'a Trace,
+        census: &'a Census,
+        expected: Option<&'a Expected>,
+        observers: Observers,
+    ) -> Replay<'a> {
+        let mut replay = Replay { expected, ..Replay::new(trace, census, observers) };
+        let mut merged = trace.merged();
         for (id, event) in &mut merged {
-            events += 1;
+            replay.events += 1;
             replay.play(id, event, observers);
         }
+        (0..replay.threads.len() as ThreadIndex).for_each(|thread| replay.end_transaction(thread));
+        replay.tell(observers);
         if replay.paths.is_full() {
             replay.cuts.insert(Cut::CallPaths);
         }
-        (replay.events, replay.damage) = (events, merged.damage().cloned());
+        replay.damage = merged.damage().cloned();
         replay
     }
 
@@ -119,8 +134,10 @@ impl<'a> Replay<'a> {
             paths: stack::Paths::default(),
             cuts: BTreeSet::new(),
             events: 0,
+            is_timed: trace.header().detail == Detail::Full,
             damage: None,
             census,
+            expected: None,
             pages: PageCache::default(),
             orders: Order::ALL.into_iter().filter(is_wanted).collect(),
             follows_references: observers
@@ -149,11 +166,20 @@ impl<'a> Replay<'a> {
         let thread = &mut self.threads[self.running as usize];
         thread.blocked = None;
         match event {
-            Event::Push { site } => thread.frames.push(site),
+            Event::Push { site } => {
+                if self.expected.is_some_and(|expected| expected.is_atomic(site)) {
+                    thread.scopes.enter(site, thread.frames.depth(), self.events, None);
+                }
+                thread.frames.push(site);
+            }
             Event::At { site } => thread.frames.move_to(site),
             Event::Pop { count } => {
                 thread.frames.pop(count);
                 thread.pops += 1;
+                if thread.scopes.leave_frames(thread.frames.depth()) {
+                    self.end_transaction(self.running);
+                    self.tell(observers);
+                }
             }
             Event::Field { site, access, object, field } => {
                 thread.frames.move_to(site);
@@ -171,6 +197,7 @@ impl<'a> Replay<'a> {
                 self.access(access, Target::Contents { object, class }, observers);
             }
             Event::Link { .. } | Event::Escape { .. } if self.follows_references == References::None => {}
+            Event::Use { .. } if self.expected.is_none() => {}
             Event::Contents { .. } | Event::Argument { .. } | Event::Value { .. } | Event::Result { .. } => {}
             _ => self.play_step(event, observers),
         }
@@ -190,7 +217,13 @@ impl<'a> Replay<'a> {
     /// Inlined so that the event stays in registers: copying it through memory stalls every event.
     #[inline(always)]
     fn play_step(&mut self, event: Event, observers: Observers) {
+        if self.expected.is_some() && transaction::is_ended_by(event) {
+            self.end_transaction(self.running);
+        }
         match event {
+            Event::Use { kind, object, class, slot } if self.census.is_shared(object, &mut self.pages) => {
+                self.steps.push(Step::Used { kind, object, class, slot });
+            }
             Event::Acquire { lock, class, mode, tried } => self.acquire(lock, class, mode, tried),
             Event::Release { lock, mode } => self.release(lock, mode),
             Event::Wait { lock, mode } => self.wait(lock, mode),

@@ -3,7 +3,7 @@
 use std::hash::{Hash, Hasher};
 use std::rc::Rc;
 
-use unravel_trace_format::{Access, Channel, ClassId, FieldId, Indices, ObjectId};
+use unravel_trace_format::{Access, Channel, ClassId, FieldId, Indices, ObjectId, UseKind};
 
 use super::{Claim, Epoch, Moment, Order, Replay, Stack, ThreadIndex};
 
@@ -78,6 +78,15 @@ pub enum Step {
     Escaped(ObjectId),
     /// A shared object was used in a way that no other call tells of.
     Consulted(ObjectId),
+    /// As [`Event::Use`](unravel_trace_format::Event::Use). Told only if the replay keeps transactions.
+    Used {
+        kind: UseKind,
+        object: ObjectId,
+        class: Option<ClassId>,
+        slot: u64,
+    },
+    /// Told only of a transaction whose [scope](super::Thread::scope) was asked for.
+    TransactionEnded(ThreadIndex),
 }
 
 /// An access, as a pass remembers it.

@@ -64,6 +64,11 @@ pub struct Frames {
 
 impl Frames {
     #[inline(always)]
+    pub fn depth(&self) -> usize {
+        self.sites.len()
+    }
+
+    #[inline(always)]
     pub fn push(&mut self, site: SiteId) {
         self.sites.push(site);
     }

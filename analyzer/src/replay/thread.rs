@@ -8,6 +8,7 @@ use super::clock::{Clock, Epoch, ThreadIndex, Tick};
 use super::order::{Order, Past, View};
 use super::section::{Claim, LockId, Section, Sections, pin_all};
 use super::stack::{Frames, Stack};
+use super::transaction::Scopes;
 
 pub struct Thread {
     pub id: ThreadId,
@@ -24,6 +25,7 @@ pub struct Thread {
     depths: Vec<u32>,
     moment: Option<Rc<Moment>>,
     pub(super) frames: Frames,
+    pub(super) scopes: Scopes,
     pub(super) pops: u64,
     pub(super) lock_events: usize,
     pub(super) waiting: Option<Box<Waiting>>,
@@ -59,6 +61,7 @@ impl Thread {
             depths: Vec::new(),
             moment: None,
             frames: Frames::default(),
+            scopes: Scopes::default(),
             pops: 0,
             lock_events: 0,
             waiting: None,
@@ -143,7 +146,7 @@ impl Thread {
 
     /// Frees what only a thread that still runs needs, and its clocks too unless it will be joined.
     pub(super) fn retire(&mut self, will_be_joined: bool) {
-        (self.frames, self.moment) = Default::default();
+        (self.frames, self.scopes, self.moment) = Default::default();
         self.held.shrink_to_fit();
         self.depths.shrink_to_fit();
         if !will_be_joined && self.held.is_empty() {

@@ -25,7 +25,7 @@ pub fn export(trace: &Trace, out: &mut dyn Write) -> io::Result<Vec<Note>> {
     let mut exporter =
         Exporter { out, outcome: Ok(()), read_locks: read_locks.collect(), relays, active, messages };
     let census = Census::take(trace);
-    let replay = Replay::run(trace, &census, &mut [&mut exporter]);
+    let replay = Replay::run(trace, &census, None, &mut [&mut exporter]);
     exporter.outcome.map(|()| notes::gather(trace, replay.damage.as_ref(), &replay.cuts))
 }
 
@@ -116,7 +116,7 @@ impl Observer for Exporter<'_> {
                 self.active.clear();
                 self.receive(running, site, Topic::Everything);
             }
-            Step::Linked { .. } | Step::Escaped(_) | Step::Consulted(_) => {}
+            _ => {}
         }
     }
 

@@ -4,12 +4,14 @@ use std::io::{self, BufRead, BufReader, Read};
 
 use encoding_rs_io::DecodeReaderBytesBuilder;
 use rustc_hash::FxHashMap;
+use unravel_trace_format::access_flags::PUBLIC;
 use unravel_trace_format::{
     Access, Class, ClassCode, ClassId, Detail, Ending, Event, LockMode, Method, ObjectId, Operation, Process,
     Record, Site, SiteId, Thread, ThreadId, Trace, TraceWriter,
 };
 
 const MAX_LINE_BYTES: usize = 4096;
+const MAX_NESTING: usize = 10_000;
 
 /// Starts the threads that nobody forks. They would otherwise be ordered after all that precedes them.
 const ROOT: ThreadId = ThreadId(1);
@@ -91,7 +93,10 @@ struct Importer {
     threads: FxHashMap<Box<str>, (ThreadId, Option<SiteId>)>,
     variables: FxHashMap<Box<str>, ClassId>,
     locks: FxHashMap<Box<str>, ClassId>,
-    sites: FxHashMap<i64, SiteId>,
+    /// By location, and whether the site is that of a transaction which begins there.
+    sites: FxHashMap<(i64, bool), SiteId>,
+    /// How many each thread has open.
+    transactions: FxHashMap<ThreadId, usize>,
 }
 
 impl Importer {
@@ -99,8 +104,8 @@ impl Importer {
         let mut writer = TraceWriter::new(Detail::Full);
         writer.record(Record::Process(Process { jvm: super::ORIGIN.to_owned(), ..Process::default() }));
         writer.event(ROOT, Event::Time(0));
-        let (threads, variables, locks, sites) = Default::default();
-        Importer { writer, threads, variables, locks, sites }
+        let (threads, variables, locks, sites, transactions) = Default::default();
+        Importer { writer, threads, variables, locks, sites, transactions }
     }
 
     fn line(&mut self, line: &str) -> Result<(), String> {
@@ -116,19 +121,28 @@ impl Importer {
         let location =
             location.parse().map_err(|_| format!("the location {location:?} is not an integer"))?;
         let thread = self.move_to(thread, location);
-        if let Some(event) = self.event(thread, operation)? {
+        if let Some(event) = self.event(thread, operation, location)? {
             self.writer.event(thread, event);
         }
         Ok(())
     }
 
-    fn event(&mut self, thread: ThreadId, operation: &str) -> Result<Option<Event>, String> {
+    fn event(&mut self, thread: ThreadId, operation: &str, location: i64) -> Result<Option<Event>, String> {
         let call = operation.strip_suffix(')').and_then(|call| call.split_once('('));
         let (verb, name) = call.map_or((operation, ""), |(verb, name)| (verb.trim_end(), name.trim()));
         let mode = LockMode::Exclusive;
         Ok(Some(match (verb, name.is_empty()) {
-            // No pass reads transactions yet. Some published traces also note lock requests and branches.
-            ("begin" | "end" | "branch" | "req", _) => return Ok(None),
+            ("begin", _) => self.begin(thread, location)?,
+            ("end", _) => match self.transactions.get_mut(&thread) {
+                Some(open @ 1..) => {
+                    *open -= 1;
+                    self.writer.event(thread, Event::Pop { count: 2 });
+                    Event::At { site: self.site(location) }
+                }
+                _ => return Ok(None),
+            },
+            // Some published traces also note lock requests and branches.
+            ("branch" | "req", _) => return Ok(None),
             ("r" | "w", false) => {
                 let (class, is_new) = intern(&mut self.variables, &mut self.writer, name);
                 if is_new {
@@ -185,11 +199,29 @@ impl Importer {
         self.threads.get_mut(key(name)).expect("it was just added")
     }
 
+    /// A transaction is a call of a public method, with a frame above it for the locations inside.
+    fn begin(&mut self, thread: ThreadId, location: i64) -> Result<Event, String> {
+        let open = self.transactions.entry(thread).or_default();
+        *open += 1;
+        if *open > MAX_NESTING {
+            return Err(format!("over {MAX_NESTING} transactions of one thread are open"));
+        }
+        let site = self.any_site(location, true);
+        self.writer.event(thread, Event::Push { site });
+        Ok(Event::Push { site: self.site(location) })
+    }
+
     fn site(&mut self, location: i64) -> SiteId {
+        self.any_site(location, false)
+    }
+
+    fn any_site(&mut self, location: i64, is_transaction: bool) -> SiteId {
         let next = SiteId(self.sites.len() as u32);
-        *self.sites.entry(location).or_insert_with(|| {
+        *self.sites.entry((location, is_transaction)).or_insert_with(|| {
             let sites = vec![Site { line: 0, operation: Operation::Call, idiom: None }];
-            let method = Method { name: format!("location {location}"), sites, ..Method::default() };
+            let (kind, access_flags) = if is_transaction { ("transaction", PUBLIC) } else { ("location", 0) };
+            let method =
+                Method { name: format!("{kind} {location}"), access_flags, sites, ..Method::default() };
             self.writer.record(Record::Code(ClassCode { methods: vec![method], ..ClassCode::default() }));
             next
         })

@@ -128,6 +128,7 @@ impl Tally {
                     self.mention(array, time, access == Access::Write);
                 }
                 Event::Contents { access, object, .. } => self.mention(object, time, access == Access::Write),
+                Event::Use { object, .. } => self.mention(object, time, false),
                 Event::Link { holder, object } => {
                     self.final_links += u64::from(census.writes_final_field(trace, top));
                     self.mention(object, time, false);

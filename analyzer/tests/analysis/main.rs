@@ -1,8 +1,10 @@
 //! Tests of the analyzer through its public interface, on traces built in memory.
 
+mod atomicity;
 mod deadlocks;
 mod examples;
 mod idioms;
+mod interleavings;
 mod naive;
 mod properties;
 mod random;

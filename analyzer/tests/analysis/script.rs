@@ -23,6 +23,7 @@ pub enum Op {
     StoreFinal(u64, u64),
     Link(u64, u64),
     Escape(u64),
+    /// The method is public if its name begins with `atomic`.
     Call(&'static str),
     Return,
     Lock(u64, LockMode),
@@ -185,7 +186,8 @@ impl Recorder {
         let sites = vec![Site { line, operation, idiom }];
         *self.sites.entry(format!("{method} {sites:?} {field:?}")).or_insert_with(|| {
             let site = SiteId(self.writer.catalog().site_count() as u32);
-            let methods = vec![Method { name: method.to_owned(), sites, ..Method::default() }];
+            let access_flags = if method.starts_with("atomic") { access_flags::PUBLIC } else { 0 };
+            let methods = vec![Method { name: method.to_owned(), access_flags, sites, ..Method::default() }];
             self.writer.record(Record::Code(ClassCode {
                 name: "Test".into(),
                 methods,

@@ -17,12 +17,10 @@ fn count(script: &Script) -> usize {
 }
 
 fn note_kinds(bytes: Vec<u8>) -> Vec<NoteKind> {
-    analyze(&Trace::from_bytes(bytes).unwrap(), &PassName::ALL)
-        .summary
-        .notes
-        .iter()
-        .map(|it| it.kind)
-        .collect()
+    let trace = Trace::from_bytes(bytes).unwrap();
+    let passes: Vec<_> =
+        PassName::ALL.into_iter().filter(|pass| pass.can_read(trace.header().detail)).collect();
+    analyze(&trace, &passes).summary.notes.iter().map(|it| it.kind).collect()
 }
 
 #[test]

@@ -39,6 +39,12 @@ fn operands(catalog: &Catalog, event: Event) -> String {
             format!("{} #{} index {start}{run} at {}", class_name(class), array.0, place(site))
         }
         Event::Contents { object, class, .. } => format!("{} #{}", class_name(class), object.0),
+        Event::Use { kind, object, class: None, slot } => {
+            format!("{kind:?} {} #{}", field_name(catalog, FieldId(slot as u32)), object.0)
+        }
+        Event::Use { kind, object, class: Some(class), slot } => {
+            format!("{kind:?} {} #{} slot {slot}", class_name(class), object.0)
+        }
         Event::Link { holder, object } => format!("#{} holds #{}", holder.0, object.0),
         Event::Escape { object } | Event::Value { object } | Event::Result { object } => {
             format!("#{}", object.0)

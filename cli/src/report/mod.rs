@@ -1,5 +1,6 @@
 //! The report on some traces, in each of its formats.
 
+mod interleaving;
 mod text;
 
 use std::io::{self, Write};

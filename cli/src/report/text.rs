@@ -7,7 +7,7 @@ use unravel_analyzer::{
     ThreadReport, VariableKind,
 };
 
-use super::{Report, TraceReport};
+use super::{Report, TraceReport, interleaving};
 use crate::output::{counted, inert_line};
 
 /// Lists are cut to these lengths. The JSON report has the rest.
@@ -39,6 +39,7 @@ fn write_finding(finding: &Finding, out: &mut dyn Write) -> Result<()> {
     }
     match &finding.evidence {
         Evidence::Conflict(conflict) => write_conflict(conflict, out)?,
+        Evidence::Interleaving(it) => interleaving::write(it, out)?,
         Evidence::Cycle { cycle } => write_cycle(cycle, finding.certainty, out)?,
     }
     writeln!(out, "\n  seen {}; fingerprint {}\n", counted(finding.count, "time"), finding.fingerprint)
@@ -47,6 +48,7 @@ fn write_finding(finding: &Finding, out: &mut dyn Write) -> Result<()> {
 fn explanation(finding: &Finding) -> String {
     let conflict = match (&finding.evidence, finding.certainty) {
         (Evidence::Conflict(conflict), _) => conflict,
+        (Evidence::Interleaving(it), certainty) => return interleaving::explanation(it, certainty),
         (_, Certainty::Observed) => return "The run ended with these threads waiting for ever.".to_owned(),
         _ => {
             return "If each thread gets its first lock before any gets its second, all wait for ever."
@@ -116,7 +118,7 @@ fn write_start(thread: &ThreadReport, out: &mut dyn Write) -> Result<()> {
     write_stack(&start.stack, out)
 }
 
-fn write_stack(stack: &[Frame], out: &mut dyn Write) -> Result<()> {
+pub(super) fn write_stack(stack: &[Frame], out: &mut dyn Write) -> Result<()> {
     if stack.is_empty() {
         return writeln!(out, "      in code that was not traced");
     }
@@ -131,11 +133,11 @@ fn write_frames(frames: &[Frame], most: usize, out: &mut dyn Write) -> Result<()
     }
 }
 
-fn thread_name(thread: &ThreadReport) -> String {
+pub(super) fn thread_name(thread: &ThreadReport) -> String {
     format!("{}thread \"{}\"", if thread.is_virtual { "virtual " } else { "" }, thread.name)
 }
 
-fn lock_name(lock: &HeldLock) -> String {
+pub(super) fn lock_name(lock: &HeldLock) -> String {
     let kind = match lock.mode {
         HoldMode::Monitor => "the monitor of",
         HoldMode::Exclusive => "the lock",

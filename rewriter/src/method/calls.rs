@@ -3,13 +3,13 @@
 use unravel_classfile::Error;
 use unravel_classfile::descriptor::Kind;
 use unravel_classfile::opcode::*;
-use unravel_trace_format::{Access, Operation};
+use unravel_trace_format::{Access, Idiom, Operation};
 
 use super::callee::{Extent, Special};
 use super::emitter::SiteConstant;
 use super::{Callee, Emitter, Plan};
-use crate::SiteFacts;
 use crate::probe::Probe;
+use crate::{SiteFacts, idioms};
 
 impl Emitter<'_, '_> {
     pub(super) fn before_call(
@@ -44,14 +44,17 @@ impl Emitter<'_, '_> {
         // A traced method of the JDK compares its signature with that of the call it finds below it.
         let names_target = callee.probes_receiver || self.context.rewriter.scope.reaches_jdk();
         let is_opaque = callee.is_opaque && !callee.probes_receiver;
-        let line = Some(self.line_at(index));
-        if std::mem::replace(&mut self.located_at, line) == line && !names_target && !is_opaque {
+        let is_tested = idioms::is_tested(self.code, index) && self.signature_at(index)?.result != b"V";
+        // The calls on one line share a site, but not with a tested one.
+        let line = (!is_tested).then(|| self.line_at(index));
+        let is_located = std::mem::replace(&mut self.located_at, line) == line && !is_tested;
+        if is_located && !names_target && !is_opaque {
             return Ok(None);
         }
         let calls_super = self.code.instructions[index].opcode == INVOKESPECIAL;
         let facts = SiteFacts { is_pure: !callee.is_opaque, calls_super, ..SiteFacts::default() };
         let target = names_target.then(|| self.member_at(index)).transpose()?;
-        let site = self.site_with(index, Operation::Call, target, None, facts);
+        let site = self.site_with(index, Operation::Call, target, is_tested.then_some(Idiom::Tested), facts);
         self.log().frame().push_site(site).call(if is_opaque { Probe::CallOpaque } else { Probe::Call });
         Ok(Some(site))
     }

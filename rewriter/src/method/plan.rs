@@ -168,7 +168,11 @@ impl Plan {
         self.is_opaque |= !method.records_accesses() && !has(access::FINAL | access::VOLATILE);
         let pool = &method.context.class.pool;
         let is_lazy = is_write && idioms::is_lazy_write(method.code, index, pool, method.signature.result);
-        let idiom = is_spin_read.then_some(Idiom::SpinRead).or(is_lazy.then_some(Idiom::LazyWrite));
+        let idiom = match () {
+            () if is_spin_read => Some(Idiom::SpinRead),
+            () if is_write => is_lazy.then_some(Idiom::LazyWrite),
+            () => idioms::is_tested(method.code, index).then_some(Idiom::Tested),
+        };
         Ok(if is_probed { Step::Field { idiom } } else { Step::Nothing })
     }
 

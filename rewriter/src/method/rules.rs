@@ -8,8 +8,11 @@ use unravel_classfile::{Error, LocalType, Phase, access, decode_name};
 use super::emitter::Spill;
 use super::{Emitter, Plan, Step};
 use crate::Role;
-use crate::models::{Base, ChannelName, Condition, Inner, Moment, Rule, RuleId, Slot};
+use crate::models::{Base, ChannelName, Inner, Moment, Rule, RuleId, Slot};
 use crate::probe::Probe;
+
+/// As in `UnravelUses.java`.
+const HASH_SLOT: i16 = -2;
 
 /// A value in a local.
 type Place = (Kind, u16);
@@ -242,7 +245,7 @@ impl Operands {
     /// `name` is that of the method which the arguments belong to.
     fn apply(&self, method: &mut Emitter, &(id, rule): &(RuleId, &Rule), name: &[u8]) {
         let Some([subject, other, slot]) = self.select(rule, name) else { return };
-        let is_tested = matches!(rule.condition, Condition::True | Condition::False);
+        let is_tested = rule.takes_result_as_number();
         let result = self.result.filter(|(kind, _)| is_tested && !matches!(kind, Kind::Float | Kind::Double));
         if (is_tested && result.is_none()) || (rule.guard.is_some() && self.this.is_none()) {
             return;
@@ -253,7 +256,11 @@ impl Operands {
                 None => method.ops(&[ACONST_NULL]),
             };
         }
-        let constant = if let Slot::Constant(value) = rule.slot { value } else { 0 };
+        let constant = match rule.slot {
+            Slot::Constant(value) => value,
+            Slot::Hash => HASH_SLOT,
+            _ => 0,
+        };
         for (number, otherwise) in [(slot, constant), (result, 0)] {
             match number {
                 Some((Kind::Long, slot)) => method.load(Kind::Long, slot),
@@ -291,7 +298,7 @@ impl Operands {
         let slot = match rule.slot {
             Slot::Argument(number) => Some(argument(number).filter(is_index)?),
             Slot::Field(_) => self.this.and(Some(None))?,
-            Slot::Constant(_) => None,
+            Slot::Constant(_) | Slot::Hash => None,
         };
         Some([reference(rule.subject.base)?, reference(rule.other.base)?, slot])
     }

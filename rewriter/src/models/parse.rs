@@ -86,6 +86,7 @@ impl Reader<'_> {
             ("leaving", _) => self.rules(Moment::Leaving, rest, actions)?,
             ("monitors", []) => self.monitors(Action::Enter)?,
             ("monitors", ["quietly"]) => self.monitors(Action::QuietEnter)?,
+            ("monitors", ["changing", names @ ..]) => self.guarded_contents(names)?,
             ("owns", [field]) => self.field(FieldRole::OwnedPart, field)?,
             ("views", [field]) => self.field(FieldRole::Viewed, field)?,
             ("writes", [names @ .., "if", field]) => {
@@ -188,6 +189,25 @@ impl Reader<'_> {
             let rule = blank_rule(moment, &["*"], inner)?;
             self.add(Rule { action, subject, is_about_monitors: true, ..rule })
         })
+    }
+
+    /// Whoever takes the monitor reads the object, and in these methods writes it too.
+    fn guarded_contents(&mut self, mutators: &[&str]) -> Result<(), String> {
+        self.current(&[SectionKind::Class])?;
+        for (action, methods) in [(Action::Inspect, &["*"][..]), (Action::Change, mutators)] {
+            for (moment, inner, base) in
+                [(Moment::Before, Inner::None, Base::This), (Moment::After, Inner::Locking, Base::Target)]
+            {
+                let subject = Operand { base, path: Vec::new() };
+                self.add(Rule {
+                    action,
+                    subject,
+                    is_about_monitors: true,
+                    ..blank_rule(moment, methods, inner)?
+                })?;
+            }
+        }
+        Ok(())
     }
 
     fn rules(&mut self, moment: Moment, head: &[&str], actions: &str) -> Result<(), String> {

@@ -16,7 +16,7 @@ pub struct Rule {
     pub action: Action,
     pub channel: ChannelName,
     pub subject: Operand,
-    /// The collection that an element is in.
+    /// The collection that an element is in, or the key that a use is for.
     pub other: Operand,
     pub slot: Slot,
     /// It comes from a `monitors` line, and so applies only to synchronized methods and blocks.
@@ -30,9 +30,11 @@ impl Rule {
     }
 
     pub(crate) fn names_result(&self) -> bool {
-        matches!(self.condition, Condition::True | Condition::False)
-            || self.subject.base == Base::Result
-            || self.other.base == Base::Result
+        self.takes_result_as_number() || self.subject.base == Base::Result || self.other.base == Base::Result
+    }
+
+    pub(crate) fn takes_result_as_number(&self) -> bool {
+        matches!(self.condition, Condition::True | Condition::False) || self.action == Action::Hashed
     }
 }
 
@@ -118,6 +120,16 @@ pub enum Action {
     Unmute,
     Speculate,
     Validate,
+    /// The result is the hash code of the key that the next `at hash` means.
+    Hashed,
+    // The rest are in the order of the trace's `UseKind`.
+    Get,
+    Set,
+    Update,
+    Confirm,
+    Retry,
+    Inspect,
+    Change,
 }
 
 /// The first ones are the trace's channel kinds.
@@ -166,4 +178,5 @@ pub enum Slot {
     Argument(usize),
     /// A long field of `this`.
     Field(String),
+    Hash,
 }

@@ -3,7 +3,7 @@
 use super::{Action, Base, ChannelName, Condition, Inner, MethodPattern, Moment, Operand, Rule, Slot};
 use crate::Pattern;
 
-const ACTIONS: [(&str, Action); 29] = {
+const ACTIONS: [(&str, Action); 37] = {
     use Action::*;
     [
         ("send", Send),
@@ -35,6 +35,14 @@ const ACTIONS: [(&str, Action); 29] = {
         ("unmute", Unmute),
         ("speculate", Speculate),
         ("validate", Validate),
+        ("hashed", Hashed),
+        ("get", Get),
+        ("set", Set),
+        ("update", Update),
+        ("confirm", Confirm),
+        ("retry", Retry),
+        ("inspect", Inspect),
+        ("change", Change),
     ]
 };
 
@@ -70,11 +78,13 @@ pub fn blank_rule(moment: Moment, methods: &[&str], inner: Inner) -> Result<Rule
 
 pub fn with_action(mut rule: Rule, text: &str) -> Result<Rule, String> {
     let mut words = text.split_whitespace();
+    let addresses_memory = matches!(words.clone().nth(1), Some("memory" | "variable"));
     let mut next = |what: &str| {
         words.next().ok_or_else(|| format!("expected {what} in {:?}, after a colon", text.trim()))
     };
     rule.action = choose(&ACTIONS, next("an action")?, "an action")?;
-    if matches!(rule.action, Action::Send | Action::Receive | Action::Put | Action::Take) {
+    if matches!(rule.action, Action::Send | Action::Receive | Action::Put | Action::Take) || addresses_memory
+    {
         rule.channel = choose(&CHANNELS, next("a kind of channel")?, "a kind of channel")?;
     }
     let needs_no_subject =
@@ -84,7 +94,8 @@ pub fn with_action(mut rule: Rule, text: &str) -> Result<Rule, String> {
     }
     match words.collect::<Vec<_>>()[..] {
         [] => {}
-        ["in", collection] => rule.other = operand(collection)?,
+        ["in" | "for", other] => rule.other = operand(other)?,
+        ["at", "hash"] => rule.slot = Slot::Hash,
         ["at", slot] => {
             rule.slot = match (slot.parse(), operand(slot)) {
                 (Ok(constant @ 0..), _) => Slot::Constant(constant),

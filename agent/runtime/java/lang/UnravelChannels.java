@@ -10,7 +10,8 @@ import jdk.internal.vm.annotation.DontInline;
  * so a receive is never timed before the send that it saw.
  *
  * <p>Polling adds nothing to the trace. Channels share counters of their sends, and a receive is dropped
- * while its counter stands where it did at the last one.
+ * while its counter stands where it did at the last one. A variable's is kept for a second place in the code,
+ * because reading it twice can break atomicity.
  */
 final class UnravelChannels {
     static final int VOLATILE = 0, NOTIFY = 1, INTERRUPT = 2, CLASS_INIT = 3;
@@ -21,6 +22,9 @@ final class UnravelChannels {
 
     /** The second shows that the first was repeated. */
     private static final int QUIET_SENDS_KEPT = 2;
+
+    /** In a channel's note: where the one receive so far was, or 0 if no more are wanted. */
+    private static final long PLACE = 0xFFFF;
 
     private UnravelChannels() {}
 
@@ -43,18 +47,20 @@ final class UnravelChannels {
         } else {
             // The program's own load may be plain, and must not drift past the look at the counter.
             UNSAFE.loadFence();
-            long state = mix(mix(channel + UNSAFE.getLongVolatile(null, counter)) + log.syncCount) | 1;
-            long note = log.note(UnravelFilter.CHANNELS, object, slot * 8 + kind);
-            if (!FULL && UNSAFE.getLong(note) == state || !log.readyAt(site)) return;
+            long state = mix(mix(channel + UNSAFE.getLongVolatile(null, counter)) + log.syncCount) & ~PLACE;
+            long note = log.note(UnravelFilter.CHANNELS, object, slot * 8 + kind), last = UNSAFE.getLong(note);
+            long place = kind == VOLATILE || kind == ATOMIC || kind == COLLECTION ? mix(log.place(site)) & PLACE | 1 : 0;
+            boolean isRepeat = (last & ~PLACE) == state;
+            if (!FULL && isRepeat && (last == state || last == (state | place)) || !log.readyAt(site)) return;
             log.out.time(false);
             log.out.sync(UnravelEncoder.RECEIVE | kind, object, slot);
-            UNSAFE.putLong(note, state);
+            UNSAFE.putLong(note, isRepeat ? state : state | place);
             log.beginSpan();
         }
         if (sends || isQuiet) log.quietPosition = log.out.position;
     }
 
-    private static long mix(long value) {
+    static long mix(long value) {
         long product = value * 0x9E37_79B9_7F4A_7C15L;
         return (product ^ product >>> 32) * 0xD6E8_FEB8_6659_FD93L;
     }

@@ -13,7 +13,7 @@ import jdk.internal.vm.annotation.DontInline;
 final class UnravelEncoder {
     static final int TIME = 0x01, PUSH = 0x02, RUN = 0x03, READ_CONTENTS = 0x04, WRITE_CONTENTS = 0x05;
     static final int LINK = 0x06, ESCAPE = 0x07, START = 0x08, JOIN = 0x09, END = 0x0A, OPAQUE = 0x0B;
-    static final int ARGUMENT = 0x0C, VALUE = 0x0D, RESULT = 0x0E;
+    static final int ARGUMENT = 0x0C, VALUE = 0x0D, RESULT = 0x0E, USE = 0x0F;
     static final int ACQUIRE = 0x10, TRY_ACQUIRE = 0x14, RELEASE = 0x18, WAIT = 0x1C, WAKE = 0x20, BLOCKED = 0x24;
     static final int POP = 0x28, SEND = 0x30, RECEIVE = 0x38, AT = 0x40, ELEMENT = 0x60;
     static final int FIELD_OF_LAST = 0x80, FIELD_OF_PREVIOUS = 0xA0, FIELD_OF_OTHER = 0xC0, STATIC_FIELD = 0xE0;
@@ -135,6 +135,11 @@ final class UnravelEncoder {
     /** An event on a lock or a channel. */
     void sync(int tag, long object, long classOrSlot) {
         event(tag, zigzag(object - syncObject), classOrSlot);
+        syncObject = object;
+    }
+
+    void use(long object, long classAndKind, long slot) {
+        commit(USE, number(number(number(begin(), zigzag(object - syncObject)), classAndKind), slot));
         syncObject = object;
     }
 

@@ -21,9 +21,9 @@ class UnravelFilter {
 
     /** Groups below this are the fields of an object, 16 at a time, and the number is its id. */
     static final int FIELD_GROUPS = 240;
-    static final int STATICS = 240, ELEMENTS = 241, CONTENTS = 242, LIST_ELEMENTS = 243;
+    static final int STATICS = 240, ELEMENTS = 241, CONTENTS = 242, LIST_ELEMENTS = 243, USES = 244;
     /** These outlast spans, and their 64 bits are the caller's own. */
-    static final int LINKS = 244, CHANNELS = 245;
+    static final int LINKS = 245, CHANNELS = 246;
 
     private static final int ENTRY = 16;
     private static final long ONE_SPAN = 1L << 48, SPAN_BITS = -ONE_SPAN;

@@ -65,6 +65,7 @@ public final class UnravelLog extends UnravelFilter {
     long container;
     long quietChannel, quietPosition;
     int quietSends;
+    int keyHash;
     /** Full detail: where the last access ended, if no value has followed it yet. */
     long accessEnd;
 
@@ -90,7 +91,7 @@ public final class UnravelLog extends UnravelFilter {
     public int enter(int site) {
         int frame = depth;
         if (frame < unchanged) unchanged = frame;
-        if (FULL || frame < 0 || frame >= sites.length) {
+        if (FULL || frame < 0 || frame >= sites.length || !UnravelFirstCalls.areOver(site)) {
             try {
                 enterSlowly(frame, site);
             } catch (VirtualMachineError | RuntimeException e) {
@@ -105,7 +106,13 @@ public final class UnravelLog extends UnravelFilter {
 
     @DontInline
     private void enterSlowly(int frame, int site) {
+        boolean isFirstCall = !FULL && UnravelFirstCalls.count(site);
         if (isOff) return;
+        if (isFirstCall) {
+            syncCount++;
+            quietChannel = 0;
+            beginSpan();
+        }
         depth = frame + 1;
         while (frame >= sites.length) sites = doubled(sites);
         sites[frame] = site;
@@ -157,6 +164,12 @@ public final class UnravelLog extends UnravelFilter {
         syncCount++;
         linksSinceSync = 0;
         beginSpan();
+    }
+
+    /** The top frame's site, or {@code site} if there is one, and its caller's. */
+    long place(int site) {
+        if (depth == 0 || depth > sites.length) return 0;
+        return (long) (depth > 1 ? sites[depth - 2] : 0) << 32 ^ (site == NO_SITE ? sites[depth - 1] : site);
     }
 
     void writeStackAt(int site) {

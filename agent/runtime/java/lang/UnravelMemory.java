@@ -9,6 +9,9 @@ import java.lang.UnravelRule.Path;
  * the same channel as when the program names a volatile field directly.
  */
 final class UnravelMemory {
+    /** Any other action is a kind of use. */
+    static final int SEND = -1, RECEIVE = -2;
+
     private static final Path FIELD_OFFSET = new Path("fieldOffset", null);
     private static final Path STATIC_BASE = new Path("base", null);
     /** The handle that another one adapts, or stands in for until its class is initialised. */
@@ -17,39 +20,48 @@ final class UnravelMemory {
     private UnravelMemory() {}
 
     /** {@code holder} is null and {@code index} is 0 where the access has no such coordinate. */
-    static void signalThrough(UnravelLog log, boolean sends, Object handle, Object holder, long index) {
+    static void through(UnravelLog log, int action, Object handle, Object holder, long index) {
         Object direct = handle;
         while (direct != null && FIELD_OFFSET.number(direct) < 0) direct = Path.follow(TARGET, direct);
         if (direct != null) {
             Object base = Path.follow(STATIC_BASE, direct);
-            if (base != null || holder != null) signal(log, sends, base != null ? base : holder, FIELD_OFFSET.number(direct));
+            if (base != null || holder != null) at(log, action, base != null ? base : holder, FIELD_OFFSET.number(direct));
         } else if (handle != null && holder != null && index >= 0) {
             // Views of one buffer or memory segment are many objects, so those go by their handle.
             Object variable = holder.getClass().isArray() ? holder : handle;
-            send(log, sends, UnravelChannels.ATOMIC, UnravelObjects.idOf(log, variable), index);
+            slot(log, action, variable, index);
         }
     }
 
     /** {@code base} is null for an absolute address, and a class for its static fields. */
-    static void signal(UnravelLog log, boolean sends, Object base, long offset) {
+    static void at(UnravelLog log, int action, Object base, long offset) {
         if (offset < 0) return;
         if (base == null) {
-            send(log, sends, UnravelChannels.ATOMIC, 0, offset);
+            slot(log, action, null, offset);
         } else if (base.getClass().isArray()) {
             int scale = UNSAFE.arrayIndexScale(base.getClass());
             // The first element's offset is left in: it is the same for all who use Unsafe on the array.
-            send(log, sends, UnravelChannels.ATOMIC, UnravelObjects.idOf(log, base), offset / scale);
+            slot(log, action, base, offset / scale);
         } else {
             boolean isStatic = base instanceof Class;
             long field = fieldAt(log, isStatic ? (Class<?>) base : base.getClass(), isStatic, offset);
-            long object = isStatic && field >= 0 ? 0 : UnravelObjects.idOf(log, base);
-            if (field >= 0) send(log, sends, UnravelChannels.VOLATILE, object, field);
-            else send(log, sends, UnravelChannels.ATOMIC, object, offset);
+            if (field >= 0) field(log, action, isStatic ? 0 : UnravelObjects.idOf(log, base), field);
+            else slot(log, action, base, offset);
         }
     }
 
-    private static void send(UnravelLog log, boolean sends, int kind, long object, long slot) {
-        UnravelChannels.signal(log, UnravelLog.NO_SITE, sends, kind, object, slot);
+    private static void field(UnravelLog log, int action, long object, long field) {
+        if (action >= 0) UnravelUses.write(log, action, object, UnravelUses.NO_CLASS, field);
+        else UnravelChannels.signal(log, UnravelLog.NO_SITE, action == SEND, UnravelChannels.VOLATILE, object, field);
+    }
+
+    private static void slot(UnravelLog log, int action, Object holder, long slot) {
+        if (action < 0) {
+            long object = holder == null ? 0 : UnravelObjects.idOf(log, holder);
+            UnravelChannels.signal(log, UnravelLog.NO_SITE, action == SEND, UnravelChannels.ATOMIC, object, slot);
+        } else if (holder != null) {
+            UnravelUses.call(log, action, holder, null, slot);
+        }
     }
 
     /** The field's id, or -1. */

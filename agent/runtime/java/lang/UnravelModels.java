@@ -18,6 +18,7 @@ final class UnravelModels {
     private static final int QUIET_LOCK = 15, QUIET_UNLOCK = 16, ENTER = 17, QUIET_ENTER = 18, EXIT = 19;
     private static final int START = 20, JOIN = 21, END = 22, RENAME = 23, USE_CLASS = 24;
     private static final int READ = 25, WRITE = 26, HANDLE = 27, MUTE = 28, UNMUTE = 29, SPECULATE = 30, VALIDATE = 31;
+    private static final int HASHED = 32, FIRST_USE = 33;
 
     // Channels that a rule can name besides those of the trace.
     private static final int MEMORY = 8, VARIABLE = 9, PHASE = 10;
@@ -32,7 +33,7 @@ final class UnravelModels {
         if (rule.isGuarded && (guard == null || UnravelObjects.isSurelyPrivate(guard))) return;
         UnravelLog log = UnravelThreads.existing();
         if (rule.isGuarded && !UnravelObjects.isHandled(log, guard)) return;
-        carryOut(log, rule, self, subject, other, slot);
+        carryOut(log, rule, self, subject, other, rule.action == HASHED ? result : slot);
     }
 
     @DontInline
@@ -70,7 +71,11 @@ final class UnravelModels {
                 if (log != null && log.muted > 0) log.muted--;
             }
             case SPECULATE, VALIDATE -> speculate(orNew(log), rule.action == SPECULATE);
-            default -> lock(orNew(log), rule.action, subject);
+            case HASHED -> orNew(log).keyHash = (int) slot;
+            default -> {
+                if (rule.action < FIRST_USE) lock(orNew(log), rule.action, subject);
+                else use(log, rule.action - FIRST_USE, rule, subject, other, slot);
+            }
         }
     }
 
@@ -78,11 +83,17 @@ final class UnravelModels {
         return log != null ? log : UnravelThreads.current();
     }
 
+    private static void use(UnravelLog log, int kind, UnravelRule rule, Object subject, Object other, long slot) {
+        if (rule.channel == MEMORY) UnravelMemory.at(orNew(log), kind, subject, slot);
+        else if (rule.channel == VARIABLE) UnravelMemory.through(orNew(log), kind, other, subject, slot);
+        else if (UnravelObjects.isHandled(log, subject)) UnravelUses.call(orNew(log), kind, subject, other, slot);
+    }
+
     private static void signal(UnravelLog log, boolean sends, int channel, Object subject, Object other, long slot) {
         if (channel == MEMORY) {
-            UnravelMemory.signal(orNew(log), sends, subject, slot);
+            UnravelMemory.at(orNew(log), sends ? UnravelMemory.SEND : UnravelMemory.RECEIVE, subject, slot);
         } else if (channel == VARIABLE) {
-            UnravelMemory.signalThrough(orNew(log), sends, other, subject, slot);
+            UnravelMemory.through(orNew(log), sends ? UnravelMemory.SEND : UnravelMemory.RECEIVE, other, subject, slot);
         } else if (channel == UnravelChannels.INTERRUPT) {
             UnravelChannels.signal(orNew(log), NO_SITE, sends, channel, 0, UnravelThreads.idOf((Thread) subject));
         } else if (channel == PHASE) {

@@ -25,10 +25,10 @@ pub struct Deadlocks {
 
 /// One thread's part in a cycle. It wants what the next one holds.
 #[derive(Clone, Copy)]
-struct Wait {
-    thread: ThreadIndex,
-    holds: Claim,
-    wants: Claim,
+pub struct Wait {
+    pub thread: ThreadIndex,
+    pub holds: Claim,
+    pub wants: Claim,
 }
 
 /// Cycles made by the same code from the same classes of lock are one finding, whatever their length.
@@ -70,7 +70,15 @@ impl Observer for Deadlocks {
 }
 
 impl Pass for Deadlocks {
-    fn finish(mut self: Box<Self>, replay: &mut Replay) -> Vec<Finding> {
+    fn finish(self: Box<Self>, replay: &mut Replay) -> Vec<Finding> {
+        let cycles = self.into_cycles(replay);
+        cycles.iter().map(|(cycle, certainty, count)| finding(replay, cycle, *certainty, *count)).collect()
+    }
+}
+
+impl Deadlocks {
+    /// Each with how often it was met.
+    pub fn into_cycles(mut self, replay: &mut Replay) -> Vec<(Vec<Wait>, Certainty, u64)> {
         for index in 0..replay.threads.len() as ThreadIndex {
             if let Some(wants) = replay.thread(index).blocked {
                 self.nestings.add(replay, index, replay.thread(index).held().len(), wants);
@@ -81,10 +89,8 @@ impl Pass for Deadlocks {
         let known: Vec<Cause> = stuck.iter().map(|cycle| cause(cycle)).collect();
         let possible = search::cycles(&self.nestings.into_vec(), known, &mut replay.cuts);
 
-        let stuck = stuck.iter().map(|cycle| finding(replay, cycle, Certainty::Observed, 1));
-        stuck
-            .chain(possible.iter().map(|(cycle, count)| finding(replay, cycle, Certainty::Possible, *count)))
-            .collect()
+        let stuck = stuck.into_iter().map(|cycle| (cycle, Certainty::Observed, 1));
+        stuck.chain(possible.into_iter().map(|(cycle, count)| (cycle, Certainty::Possible, count))).collect()
     }
 }
 
