@@ -14,7 +14,7 @@ use super::predict::{self, Unconfirmed};
 use crate::limits::{ACCESSES_PER_VARIABLE, Cut};
 use crate::replay::{Observer, Order, Record, Replay, Step, Target};
 use crate::shadow::Shadow;
-use crate::{Certainty, Finding, Rule};
+use crate::{Certainty, Finding, Rule, std_text};
 
 #[derive(Default)]
 pub struct Races {
@@ -114,11 +114,18 @@ impl Checker {
         for earlier in history.less_locked.iter().chain(&history.write).chain(&history.reads) {
             self.check(replay, earlier, Access::Write, target, index);
         }
-        if let Some(write) = history.write.as_ref().filter(|write| write.thread != replay.running)
-            && std::mem::take(&mut history.writer_has_read)
-        {
-            predict::outdate(replay, write);
+        // A call that changes a collection, such as `poll`, also depends on what it finds there.
+        let also_reads = matches!(target, Target::Contents { .. }) && !std_text::is_imported(replay.catalog);
+        if let Some(write) = history.write.as_ref().filter(|write| write.thread != replay.running) {
+            if std::mem::take(&mut history.writer_has_read) {
+                predict::outdate(replay, write);
+            }
+            if also_reads {
+                self.unconfirmed.withdraw(replay.running, &write.moment);
+                replay.running_mut().require(&write.moment);
+            }
         }
+        history.writer_has_read |= also_reads;
         while let Some(read) = history.reads.pop() {
             if read.thread == replay.running {
                 history.writer_has_read = true;
