@@ -188,6 +188,7 @@ impl Finding {
             (Evidence::Interleaving(kept), Evidence::Interleaving(other)) => {
                 kept.passes.extend(other.passes);
                 kept.variables.extend(other.variables);
+                kept.other_methods.extend(other.other_methods);
             }
             _ => {}
         }

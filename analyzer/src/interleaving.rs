@@ -20,6 +20,8 @@ pub struct Interleaving {
     pub released: Vec<HeldLock>,
     /// All on which the method can be broken, in this way or another.
     pub variables: BTreeSet<String>,
+    /// Those that are not atomic only because they call the same helper of another class.
+    pub other_methods: BTreeSet<String>,
 }
 
 /// From the plainest evidence to the weakest.

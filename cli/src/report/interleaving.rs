@@ -7,9 +7,9 @@ use unravel_analyzer::{Action, Breach, Certainty, Frame, Interleaving, Turn};
 use super::text::{lock_name, thread_name, write_stack};
 use crate::output::{Inert, inert_line};
 
-/// Frames shown for one step, and variables listed. The JSON report has the rest.
+/// Frames shown for one step, and names in a list. The JSON report has the rest.
 const FRAMES: usize = 4;
-const VARIABLES: usize = 6;
+const NAMES: usize = 6;
 
 /// One line of the two columns.
 struct Row {
@@ -58,15 +58,8 @@ pub fn write(interleaving: &Interleaving, out: &mut dyn Write) -> Result<()> {
     writeln!(out, "\n  the method was running")?;
     write_stack(&first.stack[first.frames_in_method.saturating_sub(1).min(first.stack.len())..], out)?;
     let is_shown = |name: &&String| interleaving.steps.iter().any(|step| step.on == **name);
-    let mut also: Vec<&str> =
-        interleaving.variables.iter().filter(|it| !is_shown(it)).map(String::as_str).collect();
-    let more = format!("{} more", also.len().saturating_sub(VARIABLES));
-    if also.len() > VARIABLES {
-        also.splice(VARIABLES.., [more.as_str()]);
-    }
-    if !also.is_empty() {
-        inert_line!(out, "  it can also be broken on {}", also.join(", "))?;
-    }
+    write_list("it can also be broken on", interleaving.variables.iter().filter(|it| !is_shown(it)), out)?;
+    write_list("the same code breaks", interleaving.other_methods.iter(), out)?;
     if !interleaving.own_state {
         writeln!(
             out,
@@ -74,6 +67,19 @@ pub fn write(interleaving: &Interleaving, out: &mut dyn Write) -> Result<()> {
         )?;
     }
     Ok(())
+}
+
+fn write_list<'a>(
+    lead: &str,
+    mut names: impl Iterator<Item = &'a String>,
+    out: &mut dyn Write,
+) -> Result<()> {
+    let listed: Vec<&str> = names.by_ref().take(NAMES).map(String::as_str).collect();
+    match names.count() {
+        _ if listed.is_empty() => Ok(()),
+        0 => inert_line!(out, "  {lead} {}", listed.join(", ")),
+        more => inert_line!(out, "  {lead} {} and {more} more", listed.join(", ")),
+    }
 }
 
 fn rows(interleaving: &Interleaving) -> Vec<Row> {

@@ -31,6 +31,7 @@ struct Seen {
     last: Option<(UseKind, Rc<Point>)>,
     /// Blocks that end in a get, which a compare-and-set may yet validate.
     unsettled: SmallVec<[Block; 1]>,
+    has_checked_again: bool,
 }
 
 impl Atomics {
@@ -75,6 +76,12 @@ impl Seen {
             // The thread has won the variable, as it would a lock, until it writes it again.
             (last @ Some((UseKind::Confirm, _)), UseKind::Get) => return self.last = last,
             (Some((last_kind, last)), UseKind::Get) => self.get_again(replay, last_kind, &last, access),
+            // The method looks at what the update found, and so does not rely on what it had read.
+            (Some((UseKind::Get, _)), UseKind::Update)
+                if checks::testing_frame(replay, access) == Some(0) =>
+            {
+                self.unsettled.clear();
+            }
             (Some((UseKind::Get, last)), _) | (Some((UseKind::Update, last)), UseKind::Set) => {
                 self.unsettled.drain(..).for_each(|block| ledger.add_block(replay, block));
                 ledger.add_block(replay, Block::new(&last, access, Role::Write));
@@ -92,10 +99,11 @@ impl Seen {
 
     fn get_again(&mut self, replay: &mut Replay, last_kind: UseKind, last: &Rc<Point>, get: &Rc<Point>) {
         let follows_get = last_kind == UseKind::Get;
-        let is_polling = last.stack == get.stack;
-        let is_tested_afresh =
-            checks::testing_frame(replay, get) == Some(0) || checks::is_double_check(replay, last, get);
-        if follows_get && (is_polling || is_tested_afresh) {
+        let is_polling = replay.paths.sites(last.stack).take(2).eq(replay.paths.sites(get.stack).take(2));
+        // A get that is tested checks the one before it. If the two differ the method starts again.
+        let is_tested = follows_get && checks::testing_frame(replay, get).is_some();
+        let is_new_attempt = std::mem::replace(&mut self.has_checked_again, is_tested);
+        if follows_get && (is_polling || is_tested || is_new_attempt) {
             return;
         }
         let stacks = |block: &Block| block.ends.each_ref().map(|end| end.stack);

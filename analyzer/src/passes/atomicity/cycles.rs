@@ -8,7 +8,7 @@ use std::collections::BTreeMap;
 use std::rc::Rc;
 
 use super::point::Point;
-use super::schedule::{self, Member};
+use super::schedule::{self, Extent, Member};
 use super::summaries::{Number, Summaries, Summary};
 use super::violations::Violations;
 use crate::Breach;
@@ -132,18 +132,25 @@ fn check_pair(conflicts: &[Conflict], violations: &mut Violations) {
     }
 }
 
+/// A member that the others can interrupt wholly takes the blame. Only if there is none do two share it.
 fn check(cycle: &[Member], violations: &mut Violations) {
     let breach = if cycle.len() == 2 { Breach::TwoVariables } else { Breach::Cycle };
-    for (victim, &Member { entry, exit }) in cycle.iter().enumerate().filter(|(_, it)| it.is_split()) {
-        let is_observed = schedule::is_observed(cycle);
-        if !violations.has_as_good(breach, [exit, entry], is_observed)
-            && let Some(steps) = schedule::interrupting(cycle, victim)
-        {
-            // A cycle that happened may have split another member, and left this one whole.
-            let is_inside = |step: &&Rc<Point>| exit.ran_before(step) && step.ran_before(entry);
-            let is_observed =
-                is_observed && steps.iter().filter(|it| it.thread() != exit.thread()).any(is_inside);
-            violations.add(breach, [exit, entry], &steps, is_observed);
+    let is_observed = schedule::is_observed(cycle);
+    for extent in [Extent::All, Extent::Some] {
+        let mut is_explained = false;
+        for (victim, &Member { entry, exit }) in cycle.iter().enumerate().filter(|(_, it)| it.is_split()) {
+            if violations.has_as_good(breach, [exit, entry], is_observed) {
+                is_explained = true;
+            } else if let Some(steps) = schedule::interrupting(cycle, victim, extent) {
+                // A cycle that happened may have split another member, and left this one whole.
+                let is_inside = |step: &&Rc<Point>| exit.ran_before(step) && step.ran_before(entry);
+                let mut others = steps.iter().filter(|it| it.thread() != exit.thread());
+                violations.add(breach, [exit, entry], &steps, is_observed && others.any(is_inside));
+                is_explained = true;
+            }
+        }
+        if is_explained {
+            return;
         }
     }
 }

@@ -3,6 +3,7 @@
 use unravel_trace_format::{Access, ChannelKind, Operation, UseKind};
 
 use super::atomics::Atomics;
+use super::blame;
 use super::checks;
 use super::contention::{Contended, Contention};
 use super::point::Points;
@@ -41,12 +42,17 @@ impl First {
     ) -> (Vec<Finding>, Contended) {
         let on_atomics = self.atomics.into_violations();
         let passes = names.iter().filter(|name| name.checks_atomicity());
-        let mut findings: Vec<Finding> = passes.flat_map(|&pass| on_atomics.findings(pass, replay)).collect();
+        let mut findings: Vec<Finding> =
+            passes.flat_map(|&pass| blame::findings(&on_atomics, pass, replay)).collect();
         if let Some(online) = self.online {
-            findings.extend(online.into_violations(deadlocked).findings(PassName::ReductionOnline, replay));
+            findings.extend(blame::findings(
+                &online.into_violations(deadlocked),
+                PassName::ReductionOnline,
+                replay,
+            ));
         }
         if let Some(serial) = self.serial {
-            findings.extend(serial.violations.findings(PassName::Serial, replay));
+            findings.extend(blame::findings(&serial.violations, PassName::Serial, replay));
         }
         (findings, self.contention.contended)
     }

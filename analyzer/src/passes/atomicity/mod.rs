@@ -4,6 +4,7 @@
 //! know that beforehand. The second runs `blocks` and `reduction` on the variables that threads contend for.
 
 mod atomics;
+mod blame;
 mod blocks;
 mod checks;
 mod contention;

@@ -16,12 +16,21 @@ pub struct Member<'a> {
 
 pub type Steps<'a> = SmallVec<[&'a Rc<Point>; 4]>;
 
+/// Which of the other members' accesses interrupt the victim.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Extent {
+    All,
+    /// At least one that conflicts with the victim's.
+    Some,
+}
+
 /// How many of each member's accesses have run.
 type Progress = [u8; CYCLE_TRANSACTIONS];
 
 struct Search<'a, 'c> {
     cycle: &'c [Member<'a>],
     victim: usize,
+    extent: Extent,
     steps: Steps<'a>,
     dead_ends: SmallVec<[(Progress, bool); 16]>,
 }
@@ -41,14 +50,15 @@ impl<'a> Member<'a> {
     }
 }
 
-/// An order of the accesses in which another thread's falls between the two of the split member `victim`.
-pub fn interrupting<'a>(cycle: &[Member<'a>], victim: usize) -> Option<Steps<'a>> {
+/// An order of the accesses that has those of the others between the two of the split member `victim`.
+pub fn interrupting<'a>(cycle: &[Member<'a>], victim: usize, extent: Extent) -> Option<Steps<'a>> {
     let Member { entry, exit } = cycle[victim];
     let others = cycle.iter().flat_map(|member| [member.entry, member.exit]);
-    if !others.filter(|it| it.thread() != exit.thread()).any(|it| it.fits_between(exit, entry)) {
+    let mut fits = others.filter(|it| it.thread() != exit.thread()).map(|it| it.fits_between(exit, entry));
+    if !(if extent == Extent::All { fits.all(|fits| fits) } else { fits.any(|fits| fits) }) {
         return None;
     }
-    let mut search = Search { cycle, victim, steps: Steps::new(), dead_ends: SmallVec::new() };
+    let mut search = Search { cycle, victim, extent, steps: Steps::new(), dead_ends: SmallVec::new() };
     search.finishes(Progress::default(), false).then_some(search.steps)
 }
 
@@ -70,12 +80,15 @@ impl<'a> Search<'a, '_> {
                 continue;
             };
             is_over = false;
-            if self.can_run(member, access, progress) {
+            let is_inside = member != self.victim && progress[self.victim] == 1;
+            let is_in_place = is_inside || member == self.victim || self.extent == Extent::Some;
+            if is_in_place && self.can_run(member, access, progress) {
+                let Member { entry, exit } = self.cycle[self.victim];
+                let conflicts = [entry, exit].iter().any(|end| end.variable == access.variable);
                 let mut next = progress;
                 next[member] += 1;
                 self.steps.push(access);
-                if self.finishes(next, is_interrupted || member != self.victim && progress[self.victim] == 1)
-                {
+                if self.finishes(next, is_interrupted || is_inside && conflicts) {
                     return true;
                 }
                 self.steps.pop();

@@ -2,6 +2,7 @@
 
 use unravel_trace_format::{Access, UseKind};
 
+use super::blame;
 use super::blocks::Blocks;
 use super::contention::{Contended, Sharing};
 use super::point::Points;
@@ -29,9 +30,10 @@ impl Second {
     }
 
     pub fn finish(self, replay: &Replay, deadlocked: &[Wait]) -> Vec<Finding> {
-        let blocks = self.blocks.map(|it| it.into_violations().findings(PassName::Blocks, replay));
-        let reduction =
-            self.reduction.map(|it| it.into_violations(deadlocked).findings(PassName::Reduction, replay));
+        let blocks = self.blocks.map(|it| blame::findings(&it.into_violations(), PassName::Blocks, replay));
+        let reduction = self
+            .reduction
+            .map(|it| blame::findings(&it.into_violations(deadlocked), PassName::Reduction, replay));
         blocks.into_iter().chain(reduction).flatten().collect()
     }
 
