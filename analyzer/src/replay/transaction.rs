@@ -40,11 +40,13 @@ struct Open {
     lock: Option<LockId>,
 }
 
-/// Initialising a class is structural too, but any line may be the first to use a class.
+/// Spinning on a flag is waiting. Initialising a class is structural too, but any line may be the first to use a class.
 #[inline(always)]
 pub fn is_ended_by(event: Event) -> bool {
     match event {
-        Event::Send(channel) | Event::Receive(channel) => channel.kind == ChannelKind::HandOff,
+        Event::Send(channel) | Event::Receive(channel) => {
+            matches!(channel.kind, ChannelKind::HandOff | ChannelKind::Spin)
+        }
         Event::Wait { .. } | Event::Wake { .. } | Event::Start { .. } | Event::Join { .. } | Event::End => {
             true
         }

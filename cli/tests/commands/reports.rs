@@ -61,7 +61,7 @@ fn a_clean_trace_exits_with_zero_and_the_report_can_go_to_a_file() {
     let outcome = workspace.unravel(&["analyze", "clean.std", "-o", "report.txt"]);
     assert_eq!((outcome.status, &*outcome.stdout), (Some(0), ""));
     let report = std::fs::read_to_string(workspace.0.path().join("report.txt")).unwrap();
-    assert!(report.starts_with("unravel: no findings from races, deadlocks in 1 trace"), "{report}");
+    assert!(report.starts_with("unravel: no findings from races, deadlocks, blocks in 1 trace"), "{report}");
 }
 
 #[test]
@@ -74,7 +74,7 @@ fn bad_input_is_named_with_its_cause() {
         ("analyze tmp", "tmp holds no *.trace or *.std file"),
         ("analyze text.trace", "cannot read text.trace: not an unravel trace"),
         ("analyze bad.std", "cannot read bad.std: line 2: expected thread|op|location"),
-        ("analyze bank.trace --pass blocks", "the passes are races, lockset, deadlocks"),
+        ("analyze bank.trace --pass block", "the passes are races, lockset, deadlocks, blocks"),
         ("analyze bank.trace -o no/report", "cannot write no/report: there is no directory no"),
         ("analyze bank.trace -o ./bank.trace", "will not write over ./bank.trace"),
         ("trace export .", ". holds 4 traces; name one"),
@@ -109,4 +109,38 @@ fn a_closed_pipe_changes_no_exit_status() {
         let outcome = Outcome::from(workspace.command(args).stdout(writer).output().unwrap());
         assert_eq!((outcome.status, &*outcome.stderr), (Some(status), ""));
     }
+}
+
+const CHECK_THEN_ACT: &str = "A|begin|1\nA|acq(l)|2\nA|r(x)|3\nA|rel(l)|4\nB|acq(l)|10\nB|w(x)|11\nB|rel(l)|12\n\
+                              A|acq(l)|5\nA|w(x)|6\nA|rel(l)|7\nA|end|8\n";
+
+#[test]
+fn an_atomicity_finding_has_two_columns_and_is_made_once_by_all_passes() {
+    let workspace = Workspace::new();
+    workspace.write("steps.std", CHECK_THEN_ACT);
+    let text = ["blocks", "reduction"]
+        .map(|pass| workspace.unravel(&["analyze", "steps.std", "--pass", pass]).stdout);
+    expect_file!["snapshots/atomicity.txt"].assert_eq(&text.concat());
+    let all = "serial,reduction,blocks";
+    let report = json(&workspace.unravel(&["analyze", "steps.std", "--pass", all, "--format", "json"]));
+    assert_eq!(report["findings"].as_array().unwrap().len(), 1);
+    assert_eq!(report["findings"][0]["passes"], json!(["blocks", "reduction", "serial"]));
+}
+
+#[test]
+fn patterns_say_which_methods_should_be_atomic() {
+    let workspace = Workspace::new();
+    workspace.write("steps.std", CHECK_THEN_ACT);
+    let with = |options: &[&str]| workspace.unravel(&[&["analyze", "steps.std"], options].concat());
+    assert_eq!(with(&["--atomic", "trans*", "--not-atomic", "* 1"]).status, Some(0));
+    with(&["--not-atomic", "Typo.*"]).assert_says(66, "--not-atomic Typo.* matches no traced method");
+}
+
+#[test]
+fn serial_says_how_to_record_what_it_needs() {
+    let workspace = Workspace::new();
+    workspace
+        .unravel(&["analyze", "bank.trace", "--pass", "serial"])
+        .assert_says(2, "bank.trace: the trace is folded");
+    workspace.unravel(&["run", "--pass", "serial", "--", "true"]).assert_says(2, "add --detail full");
 }

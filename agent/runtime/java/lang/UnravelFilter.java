@@ -42,6 +42,8 @@ class UnravelFilter {
     private int evictions;
     /** Changes with each span and never comes back. */
     long spanCount;
+    /** How many more accesses are admitted without being noted. */
+    int unfolded;
 
     @ForceInline
     final boolean has(int group, long number, long bit) {
@@ -52,6 +54,10 @@ class UnravelFilter {
 
     /** Notes an access to one of an entry's variables, and says whether it must be recorded. */
     final boolean admits(int group, long number, int variable, boolean isWrite) {
+        if (unfolded > 0) {
+            unfolded--;
+            return true;
+        }
         long bits = find(span | (long) group << 40 | number, place(group, number)) + 8;
         long all = UNSAFE.getLong(bits);
         int shift = variable << 2;

@@ -12,6 +12,9 @@ import jdk.internal.vm.annotation.Stable;
 final class UnravelFirstCalls {
     private static final int CALLS = 255;
 
+    /** Kept after each such call begins, repeats too. No probe marks its end, so these stand for what follows it. */
+    static final int UNFOLDED_ACCESSES = 32;
+
     /** Methods whose sites agree in these bits share a count. */
     private static final int SITE_MASK = (1 << 18) - 1;
 

@@ -111,6 +111,7 @@ public final class UnravelLog extends UnravelFilter {
         if (isFirstCall) {
             syncCount++;
             quietChannel = 0;
+            unfolded = UnravelFirstCalls.UNFOLDED_ACCESSES;
             beginSpan();
         }
         depth = frame + 1;

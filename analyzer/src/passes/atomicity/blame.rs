@@ -30,7 +30,7 @@ pub fn findings(violations: &Violations, pass: PassName, replay: &Replay) -> Vec
         let first = cause.map_or(findings.len(), |cause| *by_helper.entry(cause).or_insert(findings.len()));
         match findings.get_mut(first) {
             Some(Finding { evidence: Evidence::Interleaving(first), .. }) => {
-                drop(first.other_methods.insert(method))
+                first.other_methods.insert(method);
             }
             _ => findings.push(finding(pass, shown, &all, &relatives, replay)),
         }

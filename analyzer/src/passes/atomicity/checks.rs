@@ -58,6 +58,11 @@ pub fn is_same_code(replay: &Replay, [first, second]: [&Point; 2], other: &Point
     first.stack.top() == other.stack.top() && sites(first).eq(sites(other))
 }
 
+/// Whether the running thread is reading a flag in a loop that waits for it to change.
+pub fn is_spinning(replay: &mut Replay) -> bool {
+    replay.stack().top().is_some_and(|site| replay.catalog.location(site).site.idiom == Some(Idiom::SpinRead))
+}
+
 pub fn is_operation(replay: &Replay, site: SiteId, operation: Operation) -> bool {
     replay.catalog.operation(site).is_some_and(|(actual, _)| actual == operation)
 }

@@ -97,6 +97,9 @@ impl Observer for First {
     fn access(&mut self, replay: &mut Replay, access: Access, target: Target) {
         self.contention.escapes.now = replay.events;
         self.contention.access(replay, access, target);
+        if self.online.is_none() && self.serial.is_none() || checks::is_spinning(replay) {
+            return;
+        }
         self.reduce(replay, Variable::whole(target), access);
         if let Some(serial) = &mut self.serial {
             for variable in Variable::each(replay, target) {

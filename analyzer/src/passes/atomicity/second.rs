@@ -4,6 +4,7 @@ use unravel_trace_format::{Access, UseKind};
 
 use super::blame;
 use super::blocks::Blocks;
+use super::checks;
 use super::contention::{Contended, Sharing};
 use super::point::Points;
 use super::reduction::Reduction;
@@ -62,7 +63,7 @@ impl Observer for Second {
     fn access(&mut self, replay: &mut Replay, access: Access, target: Target) {
         let whole = Variable::whole(target);
         let sharing = self.contended.sharing(replay, whole);
-        if sharing != Sharing::Quiet {
+        if sharing != Sharing::Quiet && !checks::is_spinning(replay) {
             let variables = Variable::each(replay, target);
             self.access_contended(replay, access, (whole, sharing), variables);
         }
