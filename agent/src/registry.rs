@@ -26,8 +26,8 @@ pub struct Registry {
     fields: FxHashMap<(ClassId, usize), FieldId>,
     names: Vec<String>,
     name_ids: FxHashMap<String, u32>,
-    /// Fields and getters that loops spin on, by class.
-    spun: FxHashMap<String, Vec<String>>,
+    /// Fields and getters that loops spin on, by class. Each name comes with whether it is a method's.
+    spun: FxHashMap<String, Vec<(String, bool)>>,
     /// Fields that a loop was seen to spin on, whatever class it named them through.
     spun_fields: FxHashSet<FieldId>,
     getters: FxHashMap<String, Vec<(String, String)>>,
@@ -64,7 +64,10 @@ impl Registry {
         ));
         self.members.extend(members);
         for member in spun {
-            self.spun.entry(member.owner).or_default().push(member.name);
+            self.spun
+                .entry(member.owner)
+                .or_default()
+                .push((member.name, member.descriptor.starts_with('(')));
         }
         if !getters.is_empty() {
             self.getters.insert(code.name.clone(), getters);
@@ -137,8 +140,8 @@ impl Registry {
         let (class, fields) = &self.declared[class.0 as usize];
         let name = &fields[position].name;
         let getters = self.getters.get(class).into_iter().flatten().filter(|(_, field)| field == name);
-        let mut aliases = getters.map(|(getter, _)| getter).chain([name]);
-        let is_named = self.spun.get(class).is_some_and(|spun| aliases.any(|alias| spun.contains(alias)));
+        let mut aliases = getters.map(|(getter, _)| (getter.clone(), true)).chain([(name.clone(), false)]);
+        let is_named = self.spun.get(class).is_some_and(|spun| aliases.any(|alias| spun.contains(&alias)));
         (field, is_named || self.spun_fields.contains(&field))
     }
 

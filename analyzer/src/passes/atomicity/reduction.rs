@@ -48,7 +48,7 @@ impl Reduction {
         let access = Rc::new(self.points.access(replay, variable, access));
         let transaction = self.open.entry(replay.running).or_default();
         transaction.has_written |= access.is_write();
-        let earlier = std::mem::replace(&mut transaction.only_read, Some(access.clone()));
+        let earlier = transaction.only_read.replace(access.clone());
         if transaction.has_written {
             transaction.only_read = None;
         } else if earlier

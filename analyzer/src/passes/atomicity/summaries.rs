@@ -24,6 +24,9 @@ pub struct Summary {
 /// Summaries are numbered as they are added.
 pub type Number = usize;
 
+/// Each with the place of its access.
+type Users = SmallVec<[(Number, usize); 1]>;
+
 #[derive(Default)]
 pub struct Summaries {
     kept: VecDeque<Summary>,
@@ -32,8 +35,8 @@ pub struct Summaries {
     pub splittable: usize,
     pub has_forgotten: bool,
     by_shape: FxHashMap<u64, Number>,
-    /// The readers and the writers of each variable, each with the place of its access.
-    users: FxHashMap<Variable, [SmallVec<[(Number, usize); 1]>; 2]>,
+    /// The readers and the writers of each variable.
+    users: FxHashMap<Variable, [Users; 2]>,
 }
 
 impl Summary {

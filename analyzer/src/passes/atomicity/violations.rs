@@ -59,7 +59,7 @@ impl Violations {
     }
 }
 
-fn key<'a>(breach: Breach, [first, second]: [&'a Rc<Point>; 2]) -> Option<(Key, &'a Rc<Scope>)> {
+fn key(breach: Breach, [first, second]: [&Rc<Point>; 2]) -> Option<(Key, &Rc<Scope>)> {
     let scope = second.scope_since(first)?;
     Some(((breach, scope.site, [first, second].map(|end| (end.variable.name, end.stack.top()))), scope))
 }
