@@ -54,7 +54,7 @@ pub fn frame(catalog: &Catalog, site: SiteId) -> Frame {
 }
 
 /// Virtual threads have no name unless they are given one.
-fn thread_name(catalog: &Catalog, id: ThreadId) -> String {
+pub fn thread_name(catalog: &Catalog, id: ThreadId) -> String {
     let name = catalog.thread(id).map(|thread| thread.name.clone()).filter(|name| !name.is_empty());
     name.unwrap_or_else(|| format!("#{}", id.0))
 }

@@ -11,6 +11,7 @@
 
 #![forbid(unsafe_code)]
 
+pub mod atomic_sets;
 mod describe;
 mod expected;
 mod finding;

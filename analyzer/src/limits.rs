@@ -51,6 +51,16 @@ pub const CYCLE_TRANSACTIONS: usize = 6;
 pub const STEPS_PER_TRANSACTION: usize = 20_000;
 pub const TRANSACTION_SEARCH_STEPS: usize = 20_000_000;
 
+/// Elements of the arrays that threads write and share, in inferring atomic sets.
+pub const INFERRED_ELEMENTS: usize = 8 << 20;
+
+/// Steps in all the distinct shapes of scopes.
+pub const SHAPE_STEPS: usize = 32 << 20;
+
+/// Work on one method's access paths: this much, and this much more for each step of its shapes.
+pub const PATH_WORK: usize = 1 << 18;
+pub const PATH_WORK_PER_STEP: usize = 32;
+
 /// Frames reported for one stack, as in a Java stack trace.
 pub const REPORTED_FRAMES: usize = 1024;
 
@@ -70,6 +80,8 @@ pub enum Cut {
     Blocks,
     Transactions,
     TransactionCycles,
+    InferredElements,
+    Shapes,
 }
 
 impl Cut {
@@ -108,6 +120,11 @@ impl Cut {
             Cut::RunElements => format!(
                 "of a run through a shared array, the first {RUN_ELEMENTS} elements were checked for atomicity"
             ),
+            Cut::InferredElements => format!(
+                "shared arrays had over {INFERRED_ELEMENTS} elements, or one element over {ACCESSES_PER_VARIABLE} \
+                 readers; interleavings on the rest were not seen"
+            ),
+            Cut::Shapes => "methods ran in too many different ways; later ones were not observed".to_owned(),
             Cut::Blocks => format!(
                 "a variable had over {BLOCKS_PER_VARIABLE} blocks or accesses that differ in thread, code or \
                  locks; later ones were checked for atomicity against the latest {BLOCKS_PER_VARIABLE}"

@@ -16,6 +16,7 @@ pub mod access {
     pub const SYNCHRONIZED: u16 = 0x0020;
     pub const VOLATILE: u16 = 0x0040;
     pub const BRIDGE: u16 = 0x0040;
+    pub const ABSTRACT: u16 = 0x0400;
     pub const TRANSIENT: u16 = 0x0080;
     pub const INTERFACE: u16 = 0x0200;
     pub const SYNTHETIC: u16 = 0x1000;

@@ -7,6 +7,7 @@ use unravel_analyzer::{PassName, analyze_expecting};
 use unravel_trace_format::Trace;
 
 use crate::args::{AnalysisOptions, AnalyzeArgs};
+use crate::input::HOW_TO_RECORD_IN_FULL;
 use crate::methods::MethodPatterns;
 use crate::output::{self, Destination};
 use crate::report::{Report, TraceReport};
@@ -52,8 +53,7 @@ fn open_for(file: &Path, passes: &[PassName]) -> Result<Trace> {
     let trace = input::open(file)?;
     if let Some(pass) = passes.iter().find(|pass| !pass.can_read(trace.header().detail)) {
         bail!(
-            "{}: the trace is folded, and {pass} needs every access; record with `unravel record --detail full`, \
-             or with the agent option detail=full",
+            "{}: the trace is folded, and {pass} needs every access; {HOW_TO_RECORD_IN_FULL}",
             file.display()
         );
     }

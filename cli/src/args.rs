@@ -26,6 +26,9 @@ pub enum Command {
     Record(RecordArgs),
     /// Report what is wrong in recorded runs
     Analyze(AnalyzeArgs),
+    /// Work out from recorded runs how the program means to synchronise
+    #[command(subcommand)]
+    Infer(InferCommand),
     /// Put probes into a jar, war, class directory or class file ahead of time
     Rewrite(RewriteArgs),
     /// Look inside a trace
@@ -130,6 +133,43 @@ pub struct AnalysisOptions {
 pub enum Format {
     Text,
     Json,
+}
+
+#[derive(Subcommand)]
+pub enum InferCommand {
+    /// Find the fields that are used as a unit, in traces recorded with --detail full
+    AtomicSets(AtomicSetsArgs),
+}
+
+#[derive(Args)]
+pub struct AtomicSetsArgs {
+    /// A trace, or a directory of traces; all make one result
+    #[arg(required = true, value_name = "TRACE")]
+    pub traces: Vec<PathBuf>,
+    /// Keep a field in its set, as a suspected bug, if at most this share of its observations was interleaved
+    #[arg(long, value_name = "PERCENT", default_value = "0", value_parser = parse_percentage)]
+    pub rare: f64,
+    /// The form of the result
+    #[arg(long, value_enum, default_value_t = PolicyFormat::Text)]
+    pub format: PolicyFormat,
+    /// Write the result to this file instead of standard output
+    #[arg(short, long, value_name = "FILE")]
+    pub output: Option<PathBuf>,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum PolicyFormat {
+    Text,
+    Json,
+}
+
+/// As a fraction.
+fn parse_percentage(text: &str) -> Result<f64, String> {
+    let number = text.strip_suffix('%').unwrap_or(text).parse().ok();
+    let percentage = number.filter(|number| (0.0..=100.0).contains(number));
+    percentage
+        .map(|it: f64| it / 100.0)
+        .ok_or_else(|| "expected a number from 0 to 100, such as 0.5".to_owned())
 }
 
 #[derive(Subcommand)]

@@ -8,6 +8,9 @@ use anyhow::{Context, Result, bail};
 use unravel_analyzer::std_text;
 use unravel_trace_format::{Error, Trace};
 
+pub const HOW_TO_RECORD_IN_FULL: &str =
+    "record with `unravel record --detail full`, or with the agent option detail=full";
+
 /// Replaces each directory by the traces in it, and drops repeats.
 pub fn expand(paths: &[PathBuf]) -> Result<Vec<PathBuf>> {
     let mut files = Vec::new();

@@ -4,6 +4,7 @@
 
 mod analyze;
 mod args;
+mod infer;
 mod input;
 mod inspect;
 mod methods;
@@ -55,6 +56,7 @@ fn execute(command: Command) -> Result<u8> {
         Command::Run(args) => run::run(args),
         Command::Record(args) => record::record(args),
         Command::Analyze(args) => analyze::analyze(args),
+        Command::Infer(command) => infer::infer(command).map(|()| FOUND_NOTHING),
         Command::Rewrite(args) => rewrite::rewrite(args).map(|()| FOUND_NOTHING),
         Command::Trace(command) => inspect::inspect(command).map(|()| FOUND_NOTHING),
         Command::AgentPath => {

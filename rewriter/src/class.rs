@@ -3,7 +3,7 @@
 use rustc_hash::FxHashMap;
 use unravel_classfile::opcode::{IALOAD, SALOAD};
 use unravel_classfile::{Attribute, ClassFile, Code, Error, Member, MemberRef, access, decode_name};
-use unravel_trace_format::{ClassCode, Coverage, Gap, Method};
+use unravel_trace_format::{ClassCode, Coverage, Detail, Gap, Method};
 
 use crate::flow::Flow;
 use crate::method::{self, Callee};
@@ -150,6 +150,14 @@ impl<'a> Context<'a> {
                 changed = true;
             }
         }
+        if wanted == Coverage::Everything && self.rewriter.detail == Detail::Full {
+            // Inference lifts what it learns of a method to those that it implements.
+            for member in original.methods.iter().filter(|member| member.is(access::ABSTRACT)) {
+                let method = self.describe(member, most)?;
+                self.out.code.methods.push(method);
+            }
+            changed |= !self.out.code.methods.is_empty() || !self.out.code.interfaces.is_empty();
+        }
         if most < wanted {
             self.note_gap(self.name().to_owned(), most, "its constant pool is full");
         }
@@ -199,8 +207,6 @@ impl<'a> Context<'a> {
         spin_reads: &[usize],
         most: Coverage,
     ) -> Result<Option<Vec<u8>>, Error> {
-        let text = |index| self.class.pool.utf8(index).map(|name| decode_name(name).into_owned());
-        let (name, descriptor) = (text(member.name)?, text(member.descriptor)?);
         let (mark, constants, sites) = (self.class.pool.mark(), self.constants, self.out.sites.len());
         let mut outcome = (Coverage::Nothing, None);
         for coverage in down_from(most) {
@@ -220,30 +226,35 @@ impl<'a> Context<'a> {
         let (coverage, patched) = outcome;
         if coverage < most {
             self.note_gap(
-                format!("{}.{name}", self.name()),
+                format!("{}.{}", self.name(), decode_name(self.class.pool.utf8(member.name)?)),
                 coverage,
                 "it would outgrow the JVM's limit for a method",
             );
         }
         let Some((body, sites)) = patched else { return Ok(None) };
         if !sites.is_empty() {
-            let pool = &self.class.pool;
-            let annotations =
-                member.annotations(pool).into_iter().map(unravel_classfile::descriptor::class_name);
-            let is_full = self.rewriter.detail == unravel_trace_format::Detail::Full;
-            let parameters =
-                is_full.then(|| member.parameter_names(code, pool)).flatten().unwrap_or_default();
-            self.out.code.methods.push(Method {
-                name,
-                descriptor,
-                access_flags: member.access_flags,
-                annotations: annotations.map(binary_name).collect(),
-                parameters: parameters.into_iter().map(|name| decode_name(name).into_owned()).collect(),
-                coverage,
-                sites,
-            });
+            let is_full = self.rewriter.detail == Detail::Full;
+            let names = is_full.then(|| member.parameter_names(code, &self.class.pool)).flatten();
+            let parameters = names.into_iter().flatten().map(|name| decode_name(name).into_owned()).collect();
+            let method = Method { parameters, sites, ..self.describe(member, coverage)? };
+            self.out.code.methods.push(method);
         }
         Ok(Some(body))
+    }
+
+    /// Without its parameters and sites.
+    fn describe(&self, member: &Member, coverage: Coverage) -> Result<Method, Error> {
+        let pool = &self.class.pool;
+        let text = |index| pool.utf8(index).map(|name| decode_name(name).into_owned());
+        let annotations = member.annotations(pool).into_iter().map(unravel_classfile::descriptor::class_name);
+        Ok(Method {
+            name: text(member.name)?,
+            descriptor: text(member.descriptor)?,
+            access_flags: member.access_flags,
+            annotations: annotations.map(binary_name).collect(),
+            coverage,
+            ..Method::default()
+        })
     }
 
     fn note_gap(&mut self, subject: String, coverage: Coverage, cause: &str) {

@@ -61,6 +61,7 @@ pub struct ClassCode {
     pub superclass: Option<String>,
     pub interfaces: Vec<String>,
     pub access_flags: u16,
+    /// Those with sites, and in full detail the abstract ones.
     pub methods: Vec<Method>,
 }
 
@@ -157,9 +158,13 @@ pub struct Gap {
 /// Bits of the `access_flags` fields, as in a class file.
 pub mod access_flags {
     pub const PUBLIC: u16 = 0x0001;
+    pub const PRIVATE: u16 = 0x0002;
     pub const STATIC: u16 = 0x0008;
     pub const FINAL: u16 = 0x0010;
     pub const SYNCHRONIZED: u16 = 0x0020;
     pub const VOLATILE: u16 = 0x0040;
+    pub const BRIDGE: u16 = 0x0040;
+    pub const INTERFACE: u16 = 0x0200;
+    pub const ABSTRACT: u16 = 0x0400;
     pub const SYNTHETIC: u16 = 0x1000;
 }

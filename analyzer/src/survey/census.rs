@@ -34,7 +34,15 @@ struct Tally {
 impl Census {
     pub fn take(trace: &Trace) -> Census {
         let fields = trace.catalog().fields().iter();
-        let is_final = fields.map(|field| field.access_flags & access_flags::FINAL != 0).collect();
+        Census::ignoring(trace, fields.map(|field| field.access_flags & access_flags::FINAL != 0).collect())
+    }
+
+    /// As if no field were final, so that using one shares its object too.
+    pub fn take_with_final_fields(trace: &Trace) -> Census {
+        Census::ignoring(trace, vec![false; trace.catalog().fields().len()])
+    }
+
+    fn ignoring(trace: &Trace, is_final: Vec<bool>) -> Census {
         let blank = Census { is_final, ..Census::default() };
 
         let totals = Mutex::new((Census::default(), Vec::new()));

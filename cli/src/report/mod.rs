@@ -10,10 +10,11 @@ use serde::Serialize;
 use unravel_analyzer::{Finding, PassName, Summary};
 use unravel_trace_format::Trace;
 
+pub use self::text::write_notes;
 use crate::args::Format;
 use crate::output::inert_line;
 
-const JSON_VERSION: u32 = 1;
+pub const JSON_VERSION: u32 = 1;
 
 #[derive(Serialize)]
 pub struct Report {
@@ -29,7 +30,7 @@ pub struct TraceReport {
     command_line: Vec<String>,
     detail: String,
     #[serde(flatten)]
-    summary: Summary,
+    pub summary: Summary,
 }
 
 impl Report {
@@ -42,10 +43,7 @@ impl Report {
     pub fn write(&self, format: Format, out: &mut dyn Write) -> io::Result<()> {
         match format {
             Format::Text => text::write(self, out),
-            // JSON's own escapes leave some characters that a terminal obeys.
-            Format::Json => {
-                serde_json::to_string_pretty(self)?.lines().try_for_each(|it| inert_line!(out, "{it}"))
-            }
+            Format::Json => write_json(self, out),
         }
     }
 }
@@ -59,4 +57,9 @@ impl TraceReport {
             summary,
         }
     }
+}
+
+pub fn write_json(value: &impl Serialize, out: &mut dyn Write) -> io::Result<()> {
+    // JSON's own escapes leave some characters that a terminal obeys.
+    serde_json::to_string_pretty(value)?.lines().try_for_each(|it| inert_line!(out, "{it}"))
 }

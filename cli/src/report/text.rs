@@ -20,7 +20,7 @@ pub fn write(report: &Report, out: &mut dyn Write) -> Result<()> {
         write_finding(finding, out)?;
     }
     for trace in &report.traces {
-        write_notes(trace, report.traces.len() > 1, out)?;
+        write_notes(trace, report.traces.len() > 1, "", out)?;
     }
     write_summary(report, out)
 }
@@ -146,16 +146,17 @@ pub(super) fn lock_name(lock: &HeldLock) -> String {
     format!("{kind} {}", lock.name)
 }
 
-fn write_notes(trace: &TraceReport, is_one_of_many: bool, out: &mut dyn Write) -> Result<()> {
+/// Each line begins with `lead`.
+pub fn write_notes(trace: &TraceReport, is_one_of_many: bool, lead: &str, out: &mut dyn Write) -> Result<()> {
     let source = if is_one_of_many { format!("{}: ", trace.path) } else { String::new() };
     let (gaps, others): (Vec<_>, Vec<_>) =
         trace.summary.notes.iter().partition(|it| it.kind == NoteKind::Gap);
     for note in others.iter().chain(gaps.iter().take(GAPS)) {
-        inert_line!(out, "note: {source}{}", note.message)?;
+        inert_line!(out, "{lead}note: {source}{}", note.message)?;
     }
     match gaps.len().saturating_sub(GAPS) {
         0 => Ok(()),
-        more => inert_line!(out, "note: {source}nor were {more} more; --format json lists them"),
+        more => inert_line!(out, "{lead}note: {source}nor were {more} more; --format json lists them"),
     }
 }
 

@@ -2,6 +2,7 @@
 //!
 //! `UPDATE_EXPECT=1 cargo test -p unravel` rewrites the snapshots.
 
+mod inference;
 mod recording;
 mod reports;
 mod rewriting;

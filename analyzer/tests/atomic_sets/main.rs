@@ -1,0 +1,6 @@
+//! Tests of inferring atomic sets, on traces built in memory.
+
+mod examples;
+mod literal;
+mod program;
+mod random;

@@ -1,0 +1,46 @@
+//! `unravel infer`.
+
+mod annotations;
+
+use anyhow::{Result, anyhow};
+use serde::Serialize;
+use unravel_analyzer::atomic_sets::{Inference, Policy, Unsuitable};
+
+use crate::args::{AtomicSetsArgs, InferCommand, PolicyFormat};
+use crate::input::{self, HOW_TO_RECORD_IN_FULL};
+use crate::output::Destination;
+use crate::report::{self, JSON_VERSION, TraceReport};
+
+#[derive(Serialize)]
+struct AtomicSets {
+    version: u32,
+    #[serde(flatten)]
+    policy: Policy,
+    traces: Vec<TraceReport>,
+}
+
+pub fn infer(command: InferCommand) -> Result<()> {
+    match command {
+        InferCommand::AtomicSets(args) => atomic_sets(args),
+    }
+}
+
+/// A result that lacked one trace's witnesses would claim too much, so any that cannot be used is an error.
+fn atomic_sets(args: AtomicSetsArgs) -> Result<()> {
+    let files = input::expand(&args.traces)?;
+    let destination = Destination::choose(args.output, Destination::Stdout, &files)?;
+    let (mut inference, mut traces) = (Inference::default(), Vec::new());
+    for file in &files {
+        let trace = input::open(file)?;
+        let summary = inference.observe(&trace).map_err(|cause| match cause {
+            Unsuitable::Folded => anyhow!("{}: {cause}; {HOW_TO_RECORD_IN_FULL}", file.display()),
+            Unsuitable::Imported => anyhow!("{}: {cause}", file.display()),
+        })?;
+        traces.push(TraceReport::new(file, &trace, summary));
+    }
+    let result = AtomicSets { version: JSON_VERSION, policy: inference.conclude(args.rare), traces };
+    destination.write(|out| match args.format {
+        PolicyFormat::Text => annotations::write(&result.policy, &result.traces, out),
+        PolicyFormat::Json => report::write_json(&result, out),
+    })
+}
