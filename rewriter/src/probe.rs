@@ -100,6 +100,7 @@ probes! {
     Value = void value(object, log);
     Result = void result(object, log);
     Rule = void rule(object, object, object, long, long, int);
+    RuleIfHandled = void ruleIfHandled(object, object, object, long, long, int);
     Truth = long truth(object);
     VisibleFields = fields visibleFields(fields);
     Defining = bytes defining(loader, bytes, int);

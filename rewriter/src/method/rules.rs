@@ -269,7 +269,8 @@ impl Operands {
                 None => method.int(otherwise).ops(&[I2L]),
             };
         }
-        method.int(id.0).call(Probe::Rule);
+        let is_guarded_by_this = rule.guard.as_ref().is_some_and(Vec::is_empty);
+        method.int(id.0).call(if is_guarded_by_this { Probe::RuleIfHandled } else { Probe::Rule });
     }
 
     /// The rule's subject, other operand and slot.

@@ -87,7 +87,7 @@ public final class UnravelLog extends UnravelFilter {
      * <p>It is declared here so that the method's class loader is asked for this class at once, and not by a
      * handler that is dealing with a full stack or heap.
      */
-    @Hidden @ForceInline
+    @Hidden
     public int enter(int site) {
         int frame = depth;
         if (frame < unchanged) unchanged = frame;

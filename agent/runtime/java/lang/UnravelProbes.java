@@ -23,7 +23,7 @@ public final class UnravelProbes {
 
     // Frames
 
-    @Hidden @ForceInline
+    @Hidden
     public static UnravelLog log() {
         try {
             return UnravelThreads.current();
@@ -83,7 +83,7 @@ public final class UnravelProbes {
 
     // Fields: a read's probe follows it and a write's precedes it, as volatile fields need.
 
-    @Hidden @ForceInline
+    @Hidden
     public static void read(Object object, UnravelLog log, int site) {
         try {
             if (!isRedundant(object, log, site, UnravelFilter.READ_DONE)) {
@@ -94,7 +94,7 @@ public final class UnravelProbes {
         }
     }
 
-    @Hidden @ForceInline
+    @Hidden
     public static void write(Object object, UnravelLog log, int site) {
         try {
             if (object != null && !isRedundant(object, log, site, UnravelFilter.WRITE_DONE)) {
@@ -441,6 +441,16 @@ public final class UnravelProbes {
     public static void rule(Object self, Object subject, Object other, long slot, long result, int rule) {
         try {
             UnravelModels.apply(UnravelRule.get(rule), self, subject, other, slot, result);
+        } catch (VirtualMachineError | RuntimeException e) {
+            UnravelAgent.failure = e;
+        }
+    }
+
+    /** The same for a rule that needs the program to have handled {@code self}. Most calls are the JDK's own. */
+    @Hidden
+    public static void ruleIfHandled(Object self, Object subject, Object other, long slot, long result, int rule) {
+        try {
+            if (self != null && !UnravelObjects.isSurelyPrivate(self)) rule(self, subject, other, slot, result, rule);
         } catch (VirtualMachineError | RuntimeException e) {
             UnravelAgent.failure = e;
         }
