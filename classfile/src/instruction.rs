@@ -70,6 +70,15 @@ impl<'a> Instruction<'a> {
         Kind::ALL.get(usize::from(form / 4)).map(|&kind| (u16::from(form % 4), kind))
     }
 
+    /// What an `iinc` adds.
+    pub fn increment(&self) -> Option<i16> {
+        match *self.bytes {
+            [IINC, _, by] => Some((by as i8).into()),
+            [WIDE, IINC, _, _, high, low] => Some(i16::from_be_bytes([high, low])),
+            _ => None,
+        }
+    }
+
     pub fn is_return(&self) -> bool {
         matches!(self.opcode, IRETURN..=RETURN)
     }

@@ -10,6 +10,7 @@ mod class;
 mod flow;
 mod idioms;
 mod jacoco;
+mod loops;
 mod method;
 pub mod models;
 mod pattern;

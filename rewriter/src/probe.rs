@@ -79,6 +79,11 @@ probes! {
     ReadElement = void readElement(object, int, log, site);
     WriteElement = void writeElement(object, int, log, site);
     WriteReferenceElement = object writeReferenceElement(object, int, object, log, site);
+    ReadSame = long readSame(object, long, int, log, site);
+    ReadSameStatic = long readSameStatic(long, int, log, site);
+    ReadSameElement = long readSameElement(object, int, long, int, log, site);
+    ReadNext = long readNext(object, int, long, log, site);
+    WriteNext = long writeNext(object, int, long, log, site);
     SpunElement = void spunElement(object, int, boolean, log, site);
     Copy = void copy(object, int, object, int, int, log, site);
     Elements = void elements(object, int, int, log, site);

@@ -8,14 +8,20 @@ use unravel_trace_format::{Idiom, Operation};
 use super::emitter::SiteConstant;
 use super::{Emitter, Step};
 use crate::SiteFacts;
+use crate::loops::Habit;
 use crate::probe::Probe;
 
 impl Emitter<'_, '_> {
     /// Returns the site, for [`Emitter::after_access`].
-    pub(super) fn before_access(&mut self, index: usize, step: &Step) -> Result<Option<SiteConstant>, Error> {
+    pub(super) fn before_access(
+        &mut self,
+        index: usize,
+        step: &Step,
+        habit: Option<Habit>,
+    ) -> Result<Option<SiteConstant>, Error> {
         Ok(Some(match *step {
             Step::Field { idiom } => self.before_field(index, idiom)?,
-            Step::Element { is_spun } => self.before_element(index, is_spun),
+            Step::Element { is_spun } => self.before_element(index, is_spun, habit),
             Step::Capture => {
                 self.ops(&[DUP2]).call(Probe::Captured);
                 return Ok(None);
@@ -28,6 +34,7 @@ impl Emitter<'_, '_> {
         &mut self,
         index: usize,
         step: &Step,
+        habit: Option<Habit>,
         site: Option<SiteConstant>,
     ) -> Result<(), Error> {
         let (Some(site), opcode) = (site, self.code.instructions[index].opcode) else { return Ok(()) };
@@ -42,9 +49,9 @@ impl Emitter<'_, '_> {
         };
         let is_wide = loaded.slots() == 2;
         if opcode == GETSTATIC {
-            self.call_at(Probe::ReadStatic, site);
+            self.call_in_loop(Probe::ReadStatic, habit, site);
         } else if opcode == GETFIELD {
-            self.ops(if is_wide { &[DUP2_X1, POP2] } else { &[SWAP] }).call_at(Probe::Read, site);
+            self.ops(if is_wide { &[DUP2_X1, POP2] } else { &[SWAP] }).call_in_loop(Probe::Read, habit, site);
         } else if matches!(step, Step::Element { is_spun: true }) {
             self.ops(sink_under_two(is_wide)).int(0).call_at(Probe::SpunElement, site);
         }
@@ -93,14 +100,14 @@ impl Emitter<'_, '_> {
         Ok(site)
     }
 
-    fn before_element(&mut self, index: usize, is_spun: bool) -> SiteConstant {
+    fn before_element(&mut self, index: usize, is_spun: bool, habit: Option<Habit>) -> SiteConstant {
         let opcode = self.code.instructions[index].opcode;
         if opcode < IASTORE {
             let idiom = is_spun.then_some(Idiom::SpinRead);
             let site = self.site_with(index, Operation::ReadElement, None, idiom, SiteFacts::default());
             self.ops(&[DUP2]);
             if !is_spun {
-                self.call_at(Probe::ReadElement, site);
+                self.call_in_loop(Probe::ReadElement, habit, site);
             }
             return site;
         }
@@ -108,10 +115,10 @@ impl Emitter<'_, '_> {
         let is_wide = element_kind(opcode - IASTORE).slots() == 2;
         self.copy_array_and_index(true, is_wide);
         match opcode {
-            _ if is_spun => self.int(1).call_at(Probe::SpunElement, site),
-            AASTORE => self.ops(&[DUP2_X1, POP2]).call_at(Probe::WriteReferenceElement, site),
-            _ => self.call_at(Probe::WriteElement, site),
-        };
+            _ if is_spun => _ = self.int(1).call_at(Probe::SpunElement, site),
+            AASTORE => _ = self.ops(&[DUP2_X1, POP2]).call_at(Probe::WriteReferenceElement, site),
+            _ => self.call_in_loop(Probe::WriteElement, habit, site),
+        }
         site
     }
 

@@ -40,6 +40,7 @@ impl Emitter<'_, '_> {
         let enter = self.context.constants.enter;
         self.ops(&[DUP]).store(Kind::Reference, log).push_site(site);
         self.asm().with_constant(INVOKEVIRTUAL, enter).store(Kind::Int, frame);
+        self.add_loop_locals(plan);
         if self.is_full() {
             self.probe_arguments();
         }

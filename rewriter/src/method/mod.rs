@@ -6,6 +6,7 @@ mod calls;
 mod emitter;
 mod frame;
 mod jdk_patches;
+mod looping;
 mod plan;
 mod rules;
 
@@ -44,10 +45,15 @@ pub fn rewrite(
             rules.before_return(&mut emitter);
             emitter.end_frame_normally(&plan, index);
         }
+        let is_jump = code.instructions[index].jump_target().is_some();
+        if is_jump {
+            emitter.enter_loop(&plan, index);
+        }
+        let habit = plan.loops.habits.get(&index).copied();
         let site = match step {
             Step::Nothing => None,
             Step::Call(call) => emitter.before_call(&plan, index, call)?,
-            access => emitter.before_access(index, access)?,
+            access => emitter.before_access(index, access, habit)?,
         };
         emitter.patch_jdk(index)?;
         let pending = if rules.may_apply_at(step) {
@@ -63,9 +69,12 @@ pub fn rewrite(
         match step {
             Step::Nothing => {}
             Step::Call(call) => emitter.after_call(&plan, call),
-            access => emitter.after_access(index, access, site)?,
+            access => emitter.after_access(index, access, habit, site)?,
         }
         emitter.after_delegation(&plan, index)?;
+        if !is_jump {
+            emitter.enter_loop(&plan, index);
+        }
     }
     emitter.end_frame_on_exceptions(&plan, &rules);
     emitter.finish()

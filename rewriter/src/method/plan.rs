@@ -7,6 +7,7 @@ use unravel_trace_format::{Coverage, Idiom};
 
 use super::{Callee, Emitter};
 use crate::flow::Flow;
+use crate::loops::Loops;
 use crate::spin::SpunArray;
 use crate::{Role, idioms, jacoco};
 
@@ -39,6 +40,7 @@ pub struct Plan {
     pub restoring_handlers: FxHashSet<usize>,
     /// A constructor's stores of references to `this` before `super()`.
     pub early_stores: Vec<usize>,
+    pub loops: Loops,
     construction: Option<Construction>,
 }
 
@@ -54,6 +56,7 @@ impl Plan {
             is_entered: vec![false; code.instructions.len()],
             restoring_handlers: FxHashSet::default(),
             early_stores: Vec::new(),
+            loops: Loops::default(),
             construction: needs_phases.then(|| Construction::analyze(code, &class.pool)).transpose()?,
         };
         let is_lambda = method.context.is_lambda();
@@ -78,6 +81,9 @@ impl Plan {
             || (shows_in_stacks && (method.is_full() || !plan.early_stores.is_empty()));
         if plan.has_frame {
             plan.find_entries(method);
+            if method.records_accesses() && !method.is_full() {
+                plan.loops = plan.find_loops(method);
+            }
         }
         Ok(plan)
     }
@@ -174,6 +180,16 @@ impl Plan {
             () => idioms::is_tested(method.code, index).then_some(Idiom::Tested),
         };
         Ok(if is_probed { Step::Field { idiom } } else { Step::Nothing })
+    }
+
+    fn find_loops(&self, method: &Emitter) -> Loops {
+        let is_probed = |index: usize| match self.steps[index] {
+            Step::Field { idiom } => idiom != Some(Idiom::SpinRead),
+            Step::Element { is_spun } => !is_spun,
+            _ => false,
+        };
+        let is_inert = |index: usize| matches!(&self.steps[index], Step::Call(callee) if callee.is_inert);
+        Loops::find(method.code, &method.context.class.pool, is_probed, is_inert)
     }
 
     fn find_entries(&mut self, method: &Emitter) {

@@ -4,6 +4,7 @@ import static java.lang.UnravelAgent.FULL;
 import static java.lang.UnravelAgent.UNSAFE;
 
 import jdk.internal.vm.annotation.DontInline;
+import jdk.internal.vm.annotation.ForceInline;
 
 /**
  * Records accesses to array elements.
@@ -23,6 +24,8 @@ final class UnravelArrays {
         int index, stride, count;
         /** 0 if that access stands alone in the trace. */
         long countAddress;
+        /** Whether a loop has raised the count by itself, which leaves the index and count here behind. */
+        boolean isLent;
     }
 
     private UnravelArrays() {}
@@ -31,7 +34,11 @@ final class UnravelArrays {
     @DontInline
     static UnravelEntry element(UnravelLog log, int site, Object array, int index, boolean isWrite) {
         if (array == null || log.isOff) return null;
-        UnravelEntry entry = entry(log, site, array);
+        return elementOf(log, site, entry(log, site, array), index, isWrite);
+    }
+
+    @ForceInline
+    static UnravelEntry elementOf(UnravelLog log, int site, UnravelEntry entry, int index, boolean isWrite) {
         if (index < 0 || index >= entry.length) return null;
         if (FULL) {
             if (log.readyForAccess(site, isWrite)) {
@@ -100,7 +107,7 @@ final class UnravelArrays {
         if (log.readyForAccess(site, isWrite)) log.out.elements(site, entry.id, entry.type.id, start, 1, count);
     }
 
-    private static UnravelEntry entry(UnravelLog log, int site, Object array) {
+    static UnravelEntry entry(UnravelLog log, int site, Object array) {
         UnravelEntry entry = log.arrays[site & UnravelLog.ARRAY_MASK];
         return entry != null && entry.get() == array ? entry : lookUp(log, site, array);
     }
@@ -121,11 +128,15 @@ final class UnravelArrays {
         }
     }
 
+    static long sites(UnravelLog log, int site) {
+        int caller = log.depth - 2;
+        return (long) (caller >= 0 && caller < log.sites.length ? log.sites[caller] : 0) << 32 | site;
+    }
+
     private static void fold(UnravelLog log, int site, UnravelEntry entry, int index, boolean isWrite) {
         Run run = log.runs == null ? null : log.runs[site & UnravelLog.ARRAY_MASK];
-        int caller = log.depth - 2;
-        long sites = (long) (caller >= 0 && caller < log.sites.length ? log.sites[caller] : 0) << 32 | site;
-        boolean continues = run != null && run.sites == sites && run.array == entry.id && run.span == log.spanCount;
+        long sites = sites(log, site);
+        boolean continues = run != null && !run.isLent && run.sites == sites && run.array == entry.id && run.span == log.spanCount;
         int stride = continues ? index - run.index : 0;
         if (continues && stride == run.stride && run.countAddress != 0) {
             UNSAFE.putIntUnaligned(null, run.countAddress, run.count + 1, false);
@@ -154,6 +165,7 @@ final class UnravelArrays {
         run.index = index;
         run.stride = stride;
         run.count = 1;
+        run.isLent = false;
         run.countAddress = isRun ? countAddress : 0;
     }
 }

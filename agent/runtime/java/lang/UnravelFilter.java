@@ -26,7 +26,10 @@ class UnravelFilter {
     static final int LINKS = 245, CHANNELS = 246;
 
     private static final int ENTRY = 16;
-    private static final long ONE_SPAN = 1L << 48, SPAN_BITS = -ONE_SPAN;
+    private static final long ONE_SPAN = 1L << 48;
+    static final long SPAN_BITS = -ONE_SPAN;
+    /** The lowest bit of each variable. */
+    private static final long EACH = 0x1111_1111_1111_1111L;
     private static final long FIRST_SIZE = 512, LARGEST_SIZE = 2 << 20;
 
     /** Tables past this size draw on a budget that all threads share. */
@@ -38,7 +41,8 @@ class UnravelFilter {
 
     private long table = EMPTY;
     private long offsetMask;
-    private long span = ONE_SPAN;
+    /** Never 0. */
+    long span = ONE_SPAN;
     private int evictions;
     /** Changes with each span and never comes back. */
     long spanCount;
@@ -48,8 +52,9 @@ class UnravelFilter {
     @ForceInline
     final boolean has(int group, long number, long bit) {
         long entry = table + (place(group, number) & offsetMask);
-        return UNSAFE.getLong(null, entry) == (span | (long) group << 40 | number)
-            && (UNSAFE.getLong(null, entry + 8) & bit) != 0;
+        // One branch, not two: the compiler's time goes by their number.
+        long mismatch = UNSAFE.getLong(null, entry) ^ (span | (long) group << 40 | number);
+        return (mismatch | ~UNSAFE.getLong(null, entry + 8) & bit) == 0;
     }
 
     /** Notes an access to one of an entry's variables, and says whether it must be recorded. */
@@ -68,6 +73,21 @@ class UnravelFilter {
         else all = all & ~(READ_DONE << shift) | WRITTEN << shift;
         UNSAFE.putLong(bits, all);
         return true;
+    }
+
+    /** Whether no access of this kind to any of an entry's variables would be admitted. */
+    final boolean hasAll(int group, long number, boolean isWrite) {
+        long entry = table + (place(group, number) & offsetMask), done = EACH * (isWrite ? WRITE_DONE : READ_DONE);
+        return UNSAFE.getLong(entry) == (span | (long) group << 40 | number) && (UNSAFE.getLong(entry + 8) & done) == done;
+    }
+
+    /** Notes that an access to each of an entry's variables has been recorded. */
+    final void admitAll(int group, long number, boolean isWrite) {
+        long bits = find(span | (long) group << 40 | number, place(group, number)) + 8;
+        long all = UNSAFE.getLong(bits), written = all >>> 3 & EACH;
+        if (isWrite) all = all & ~((EACH & ~written) * READ_DONE) | written * WRITE_DONE | EACH * WRITTEN;
+        else all |= (all >>> 2 & EACH | written) * READ_DONE | EACH * READ_ONCE;
+        UNSAFE.putLong(bits, all);
     }
 
     /** The address of 64 bits that stay with a number until they are evicted. They start as 0. */

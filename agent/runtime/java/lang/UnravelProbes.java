@@ -161,7 +161,7 @@ public final class UnravelProbes {
     }
 
     @Hidden @ForceInline
-    private static boolean isRedundant(Object object, UnravelLog log, int site, long done) {
+    static boolean isRedundant(Object object, UnravelLog log, int site, long done) {
         long meaning = UnravelSites.known(site);
         int kind = UnravelSites.kind(meaning);
         if (kind != UnravelSites.PLAIN) return kind == UnravelSites.IGNORED || kind == UnravelSites.FINAL;
@@ -171,7 +171,7 @@ public final class UnravelProbes {
     }
 
     @Hidden @ForceInline
-    private static boolean isRedundantStatic(UnravelLog log, int site, long done) {
+    static boolean isRedundantStatic(UnravelLog log, int site, long done) {
         long meaning = UnravelSites.known(site);
         int kind = UnravelSites.kind(meaning);
         if (kind == UnravelSites.FINAL) return log.hasUsed(UnravelSites.type(meaning));
@@ -246,10 +246,62 @@ public final class UnravelProbes {
     }
 
     @Hidden @ForceInline
-    private static boolean isRedundantElement(Object array, int index, UnravelLog log, int site, long done) {
+    static boolean isRedundantElement(Object array, int index, UnravelLog log, int site, long done) {
         UnravelEntry entry = log.arrays[site & UnravelLog.ARRAY_MASK];
         return !FULL && entry != null && entry.get() == array
             && log.has(UnravelFilter.ELEMENTS, entry.firstBlock + (index >>> 4), done << (index << 2));
+    }
+
+    // The same accesses in a loop, in folded detail. Each returns the next state of its local.
+
+    @Hidden
+    public static long readSame(Object object, long state, int bit, UnravelLog log, int site) {
+        try {
+            return UnravelLoops.knows(log, state, bit) ? state : UnravelLoops.read(log, site, object, state, bit);
+        } catch (VirtualMachineError | RuntimeException e) {
+            UnravelAgent.failure = e;
+            return 0;
+        }
+    }
+
+    @Hidden
+    public static long readSameStatic(long state, int bit, UnravelLog log, int site) {
+        try {
+            return UnravelLoops.knows(log, state, bit) ? state : UnravelLoops.readStatic(log, site, state, bit);
+        } catch (VirtualMachineError | RuntimeException e) {
+            UnravelAgent.failure = e;
+            return 0;
+        }
+    }
+
+    @Hidden
+    public static long readSameElement(Object array, int index, long state, int bit, UnravelLog log, int site) {
+        try {
+            return UnravelLoops.knows(log, state, bit) ? state : UnravelLoops.readElement(log, site, array, index, state, bit);
+        } catch (VirtualMachineError | RuntimeException e) {
+            UnravelAgent.failure = e;
+            return 0;
+        }
+    }
+
+    @Hidden
+    public static long readNext(Object array, int index, long state, UnravelLog log, int site) {
+        try {
+            return UnravelLoops.stepsQuickly(log, state, index) ? state : UnravelLoops.step(log, site, array, index, false, state);
+        } catch (VirtualMachineError | RuntimeException e) {
+            UnravelAgent.failure = e;
+            return 0;
+        }
+    }
+
+    @Hidden
+    public static long writeNext(Object array, int index, long state, UnravelLog log, int site) {
+        try {
+            return UnravelLoops.stepsQuickly(log, state, index) ? state : UnravelLoops.step(log, site, array, index, true, state);
+        } catch (VirtualMachineError | RuntimeException e) {
+            UnravelAgent.failure = e;
+            return 0;
+        }
     }
 
     // Monitors
