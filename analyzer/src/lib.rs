@@ -76,6 +76,18 @@ pub fn analyze_expecting(
     Analysis { findings: merge(outcome.findings), summary }
 }
 
+/// How many times over these passes read a trace, at most.
+pub fn readings(names: &[PassName]) -> u64 {
+    let any = |test: fn(&PassName) -> bool| u64::from(names.iter().any(test));
+    let (census, freezes) = (1, any(|name| matches!(name, PassName::Races | PassName::Lockset)));
+    let second_replay = any(|name| matches!(name, PassName::Blocks | PassName::Reduction));
+    census
+        + freezes
+        + any(|name| !name.checks_atomicity())
+        + any(|name| name.checks_atomicity())
+        + second_replay
+}
+
 fn side_by_side(first: impl FnOnce() -> Outcome, second: impl Fn() -> Outcome + Sync) -> Outcome {
     std::thread::scope(|scope| {
         let spawned = std::thread::Builder::new().stack_size(8 << 20).spawn_scoped(scope, &second);

@@ -17,8 +17,8 @@ const JAVA_GRANDE: [(&str, &str); 6] = [
 
 /// A name, a class of `fixtures/drivers/`, its argument at scale 1, and the jars from Debian that it needs.
 const DRIVEN: [(&str, &str, f64, &[&str]); 5] = [
-    ("h2", "H2Job", 5_000.0, &["h2"]),
-    ("lucene", "LuceneJob", 10_000.0, &["lucene-core-8.7.0"]),
+    ("h2", "H2Job", 1_500.0, &["h2"]),
+    ("lucene", "LuceneJob", 5_000.0, &["lucene-core-8.7.0"]),
     (
         "jetty",
         "JettyJob",

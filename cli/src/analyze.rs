@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail};
-use unravel_analyzer::{PassName, analyze_expecting};
+use unravel_analyzer::{PassName, analyze_expecting, readings};
 use unravel_trace_format::Trace;
 
 use crate::args::{AnalysisOptions, AnalyzeArgs};
@@ -11,7 +11,7 @@ use crate::input::HOW_TO_RECORD_IN_FULL;
 use crate::methods::MethodPatterns;
 use crate::output::{self, Destination};
 use crate::report::{Report, TraceReport};
-use crate::{COULD_NOT_DO_THE_JOB, FOUND_NOTHING, FOUND_SOMETHING, input};
+use crate::{COULD_NOT_DO_THE_JOB, FOUND_NOTHING, FOUND_SOMETHING, input, progress};
 
 pub fn analyze(args: AnalyzeArgs) -> Result<u8> {
     let files = input::expand(&args.traces)?;
@@ -25,8 +25,9 @@ pub fn report_on(files: &[PathBuf], options: &AnalysisOptions, destination: &Des
     for file in files {
         match open_for(file, &options.passes) {
             Ok(trace) => {
-                let analysis =
-                    analyze_expecting(&trace, &options.passes, |method| patterns.is_atomic(method));
+                let analysis = progress::reading(file, &trace, readings(&options.passes), || {
+                    analyze_expecting(&trace, &options.passes, |method| patterns.is_atomic(method))
+                });
                 findings.extend(analysis.findings);
                 traces.push(TraceReport::new(file, &trace, analysis.summary));
             }

@@ -9,6 +9,7 @@ mod input;
 mod inspect;
 mod methods;
 mod output;
+mod progress;
 mod record;
 mod report;
 mod rewrite;

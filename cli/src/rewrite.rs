@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 use std::path::PathBuf;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Mutex, PoisonError};
 
 use anyhow::{Error, Result};
@@ -11,6 +12,7 @@ use unravel_rewriter::{Rewriter, Scope};
 
 use crate::args::{Probing, RewriteArgs};
 use crate::output::{counted, tell};
+use crate::progress;
 
 pub fn rewrite(args: RewriteArgs) -> Result<()> {
     let Probing { detail, include, exclude, models } = &args.probing;
@@ -31,7 +33,11 @@ pub fn rewrite(args: RewriteArgs) -> Result<()> {
         gaps.extend(found.into_iter().map(|gap| format!("{}: {}", gap.subject, gap.reason)));
         Ok(Some(bytes))
     };
-    let summary = unravel_archive::rewrite(&args.input, &args.output, &transform, &|_| {})?;
+    let done = AtomicU64::new(0);
+    let count = |bytes| _ = done.fetch_add(bytes, Ordering::Relaxed);
+    let summary = progress::rewriting(&done, || {
+        unravel_archive::rewrite(&args.input, &args.output, &transform, &count)
+    })?;
 
     let gaps = gaps.into_inner().unwrap_or_else(PoisonError::into_inner);
     gaps.into_iter().chain(warnings(&summary)).for_each(|warning| tell("warning", warning));

@@ -5,6 +5,7 @@ use std::fs::File;
 use std::io;
 use std::os::unix::fs::FileExt;
 use std::path::Path;
+use std::sync::atomic::{AtomicU64, Ordering};
 
 use crate::layout::{ChunkHeader, METADATA_STREAM, RECORD_PREFIX};
 use crate::{Catalog, Damage, Error, Header, Merged, Record, ThreadEvents, ThreadId};
@@ -17,6 +18,7 @@ pub struct Trace {
     threads: BTreeMap<ThreadId, Vec<Chunk>>,
     damage: Option<Damage>,
     horizon: u64,
+    bytes_read: AtomicU64,
 }
 
 /// Where the body of a chunk is.
@@ -78,6 +80,11 @@ impl Trace {
         Merged::new(self)
     }
 
+    /// By all its readers so far. Another thread can show progress by it.
+    pub fn bytes_read(&self) -> u64 {
+        self.bytes_read.load(Ordering::Relaxed)
+    }
+
     /// The last time up to which no thread's events are missing.
     pub(crate) fn horizon(&self) -> u64 {
         self.horizon
@@ -88,6 +95,7 @@ impl Trace {
     }
 
     pub(crate) fn load(&self, chunk: Chunk, body: &mut Vec<u8>) -> Result<(), Damage> {
+        self.bytes_read.fetch_add(chunk.length.into(), Ordering::Relaxed);
         body.resize(chunk.length as usize, 0);
         self.source.read(chunk.offset, body).map_err(|error| Damage::new(chunk.offset, error))
     }
@@ -103,6 +111,7 @@ impl Trace {
             threads: BTreeMap::new(),
             damage: None,
             horizon: 0,
+            bytes_read: AtomicU64::new(0),
         };
         match trace.scan(size) {
             Ok(()) => trace.horizon = header.end_time,

@@ -42,6 +42,9 @@ pub enum Unsuitable {
 }
 
 impl Inference {
+    /// How many times over it reads a trace.
+    pub const READINGS: u64 = 2;
+
     /// A partial or damaged trace is followed as far as it goes.
     pub fn observe(&mut self, trace: &Trace) -> Result<Summary, Unsuitable> {
         if trace.header().detail == Detail::Folded {

@@ -100,6 +100,9 @@ pub(crate) fn run(trace: &Trace, census: &Census, names: &[PassName]) -> Outcome
             _ => None,
         }
     };
+    if names.iter().any(|name| matches!(name, PassName::Races | PassName::Lockset)) {
+        census.find_freezes(trace);
+    }
     let mut passes: Vec<_> = names.iter().filter_map(create).collect();
     let mut observers: Vec<&mut dyn Observer> = passes.iter_mut().map(|pass| &mut **pass as _).collect();
     let mut replay = Replay::run(trace, census, None, &mut observers);

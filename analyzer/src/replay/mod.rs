@@ -117,7 +117,10 @@ impl<'a> Replay<'a> {
 
     #[inline]
     pub fn is_frozen(&self, access: Access, object: ObjectId) -> bool {
-        access == Access::Write && self.census.is_frozen_later(object, self.running().id, self.running().pops)
+        // The atomicity passes may run while the freezes are still being found.
+        access == Access::Write
+            && self.expected.is_none()
+            && self.census.is_frozen_later(object, self.running().id, self.running().pops)
     }
 
     /// Whether the object may be mentioned again.

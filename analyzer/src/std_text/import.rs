@@ -38,7 +38,7 @@ pub fn import(text: impl Read) -> Result<Trace, ImportError> {
         }
         let outcome = match str::from_utf8(&line) {
             _ if line.len() > MAX_LINE_BYTES => Err(format!("it is longer than {MAX_LINE_BYTES} bytes")),
-            Ok(line) => importer.line(line.trim_start_matches('\u{FEFF}').trim()),
+            Ok(line) => importer.line(trim(line.strip_prefix('\u{FEFF}').unwrap_or(line))),
             Err(_) => Err("it is not UTF-8 or UTF-16 text; save the file as UTF-8".to_owned()),
         };
         outcome.map_err(|problem| ImportError::Line { number, problem })?;
@@ -67,7 +67,7 @@ fn read_line(text: &mut impl BufRead, line: &mut Vec<u8>) -> io::Result<bool> {
     line.clear();
     while line.len() <= MAX_LINE_BYTES {
         let buffer = text.fill_buf()?;
-        let Some(end) = buffer.iter().position(|byte| matches!(byte, b'\n' | b'\r')) else {
+        let Some(end) = memchr::memchr2(b'\n', b'\r', buffer) else {
             let length = buffer.len();
             if length == 0 {
                 return Ok(!line.is_empty());
@@ -112,9 +112,9 @@ impl Importer {
         if line.is_empty() {
             return Ok(());
         }
-        let mut parts = line.split('|').map(str::trim);
-        let (Some(thread), Some(operation), Some(location), None) =
-            (parts.next().filter(|name| !name.is_empty()), parts.next(), parts.next(), parts.next())
+        let parts = split(line, b'|').and_then(|(thread, rest)| Some((thread, split(rest, b'|')?)));
+        let Some((thread, (operation, location))) =
+            parts.filter(|(thread, (_, location))| !thread.is_empty() && split(location, b'|').is_none())
         else {
             return Err(format!("expected thread|op|location, found {line:?}"));
         };
@@ -128,8 +128,8 @@ impl Importer {
     }
 
     fn event(&mut self, thread: ThreadId, operation: &str, location: i64) -> Result<Option<Event>, String> {
-        let call = operation.strip_suffix(')').and_then(|call| call.split_once('('));
-        let (verb, name) = call.map_or((operation, ""), |(verb, name)| (verb.trim_end(), name.trim()));
+        let call = operation.strip_suffix(')').and_then(|call| split(call, b'('));
+        let (verb, name) = call.unwrap_or((operation, ""));
         let mode = LockMode::Exclusive;
         Ok(Some(match (verb, name.is_empty()) {
             ("begin", _) => self.begin(thread, location)?,
@@ -173,12 +173,15 @@ impl Importer {
 
     fn move_to(&mut self, name: &str, location: i64) -> ThreadId {
         let site = self.site(location);
-        if !self.threads.contains_key(key(name)) {
-            let thread = self.thread(name).0;
-            self.writer.event(ROOT, Event::Start { thread });
-        }
-        let (thread, at) = self.thread(name);
-        let (thread, before) = (*thread, at.replace(site));
+        let (thread, before) = match self.threads.get_mut(key(name)) {
+            Some((thread, at)) => (*thread, at.replace(site)),
+            None => {
+                let (thread, at) = self.thread(name);
+                let (thread, before) = (*thread, at.replace(site));
+                self.writer.event(ROOT, Event::Start { thread });
+                (thread, before)
+            }
+        };
         if before.is_none() {
             self.writer.record(Record::Thread(Thread {
                 id: thread,
@@ -225,6 +228,21 @@ impl Importer {
             self.writer.record(Record::Code(ClassCode { methods: vec![method], ..ClassCode::default() }));
             next
         })
+    }
+}
+
+/// Trims both parts.
+#[inline]
+fn split(text: &str, separator: u8) -> Option<(&str, &str)> {
+    let place = memchr::memchr(separator, text.as_bytes())?;
+    Some((trim(&text[..place]), trim(&text[place + 1..])))
+}
+
+#[inline]
+fn trim(text: &str) -> &str {
+    match text.as_bytes() {
+        [first, .., last] if first.is_ascii_graphic() && last.is_ascii_graphic() => text,
+        _ => text.trim(),
     }
 }
 

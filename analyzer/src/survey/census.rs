@@ -1,7 +1,7 @@
 //! Finds which objects are shared and when each is last used, so that the replay keeps state only for those
 //! that are shared and only while they are in use. A trace does not say when an object dies.
 
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Mutex, OnceLock, PoisonError};
 
 use rustc_hash::{FxHashMap, FxHashSet};
 use unravel_trace_format::{
@@ -18,7 +18,9 @@ pub struct Census {
     /// A bit for each stretch between two of a thread's lock events.
     opaque: FxHashMap<ThreadId, Vec<u64>>,
     is_final: Vec<bool>,
-    freezes: Freezes,
+    /// The threads that store to final fields, and how often.
+    freezing: Vec<(ThreadId, u64)>,
+    freezes: OnceLock<Freezes>,
 }
 
 /// What one core has seen.
@@ -62,9 +64,12 @@ impl Census {
             }
         });
         let (counted, freezing) = totals.into_inner().unwrap_or_else(PoisonError::into_inner);
-        let mut census = Census { is_final: blank.is_final, ..counted };
-        census.freezes = frozen::find(trace, &freezing, &census);
-        census
+        Census { is_final: blank.is_final, freezing, ..counted }
+    }
+
+    /// Reads the trace once more. Until then no write counts as frozen, which only the races need to know.
+    pub fn find_freezes(&self, trace: &Trace) {
+        self.freezes.get_or_init(|| frozen::find(trace, &self.freezing, self));
     }
 
     #[inline(always)]
@@ -108,7 +113,10 @@ impl Census {
 
     /// Whether a final field will publish what the thread writes to the object after `pops` `Pop` events.
     pub fn is_frozen_later(&self, object: ObjectId, thread: ThreadId, pops: u64) -> bool {
-        self.freezes.get(&(object, thread)).is_some_and(|&last| pops <= last)
+        self.freezes
+            .get()
+            .and_then(|freezes| freezes.get(&(object, thread)))
+            .is_some_and(|&last| pops <= last)
     }
 
     pub(super) fn writes_final_field(&self, trace: &Trace, site: Option<SiteId>) -> bool {

@@ -19,6 +19,9 @@ const GENERATION_LINKS: usize = 1 << 19;
 /// stays linear.
 const STEPS_PER_LINK: usize = 32;
 
+/// An object that constructor after constructor refers to, such as a session, was finished long ago.
+const WALKS_PER_HOLDER: u8 = 8;
+
 /// For a shared object and a thread: how many `Pop` events the thread had when it last froze the object.
 pub type Freezes = FxHashMap<(ObjectId, ThreadId), u64>;
 
@@ -46,9 +49,11 @@ fn follow(
     // What unfinished constructors have stored in final fields, with the depths of their frames.
     let mut stored: Vec<(usize, ObjectId)> = Vec::new();
     let (mut depth, mut pops, mut top) = (0, 0, None);
+    let mut events = trace.events(thread);
     // A thread's last frames are never popped if no event follows them.
-    for event in trace.events(thread).chain([Event::Pop { count: u32::MAX }]) {
-        match event {
+    loop {
+        let event = events.next();
+        match event.unwrap_or(Event::Pop { count: u32::MAX }) {
             Event::Push { site } => (depth, top) = (depth + 1, Some(site)),
             Event::At { site } | Event::Field { site, .. } | Event::Elements { site, .. } => top = Some(site),
             Event::Link { holder, object } => {
@@ -68,7 +73,7 @@ fn follow(
                         }
                     });
                 }
-                if stores_left == 0 && stored.is_empty() {
+                if event.is_none() || stores_left == 0 && stored.is_empty() {
                     return;
                 }
                 pops += 1;
@@ -80,7 +85,9 @@ fn follow(
 
 #[derive(Default)]
 struct RecentLinks {
-    generations: [FxHashMap<ObjectId, SmallVec<[ObjectId; 2]>>; 2],
+    /// By holder, with how many walks have been through it since its last.
+    generations: [FxHashMap<ObjectId, (u8, SmallVec<[ObjectId; 2]>)>; 2],
+    seen: FxHashSet<ObjectId>,
     newest_size: usize,
     steps_left: usize,
 }
@@ -92,22 +99,27 @@ impl RecentLinks {
             self.generations[0].clear();
             self.newest_size = 0;
         }
-        self.generations[0].entry(holder).or_default().push(object);
+        let (walks, held) = self.generations[0].entry(holder).or_default();
+        *walks = 0;
+        held.push(object);
         self.newest_size += 1;
         self.steps_left += STEPS_PER_LINK;
     }
 
     fn walk(&mut self, root: ObjectId, mut visit: impl FnMut(ObjectId)) {
-        let mut seen = FxHashSet::default();
+        self.seen.clear();
+        self.seen.shrink_to(64);
         let mut unvisited = SmallVec::<[ObjectId; 8]>::from_slice(&[root]);
         while let Some(holder) = unvisited.pop() {
             visit(holder);
-            let held = self.generations.iter().filter_map(|links| links.get(&holder)).flatten();
-            for &object in held.take(self.steps_left) {
-                self.steps_left -= 1;
-                if seen.insert(object) {
-                    unvisited.push(object);
+            for (walks, held) in self.generations.iter_mut().filter_map(|links| links.get_mut(&holder)) {
+                if *walks == WALKS_PER_HOLDER {
+                    continue;
                 }
+                *walks += 1;
+                let held = &held[..held.len().min(self.steps_left)];
+                self.steps_left -= held.len();
+                unvisited.extend(held.iter().copied().filter(|&object| self.seen.insert(object)));
             }
         }
     }

@@ -9,6 +9,7 @@ use unravel_analyzer::atomic_sets::{Inference, Policy, Unsuitable};
 use crate::args::{AtomicSetsArgs, InferCommand, PolicyFormat};
 use crate::input::{self, HOW_TO_RECORD_IN_FULL};
 use crate::output::Destination;
+use crate::progress;
 use crate::report::{self, JSON_VERSION, TraceReport};
 
 #[derive(Serialize)]
@@ -32,7 +33,8 @@ fn atomic_sets(args: AtomicSetsArgs) -> Result<()> {
     let (mut inference, mut traces) = (Inference::default(), Vec::new());
     for file in &files {
         let trace = input::open(file)?;
-        let summary = inference.observe(&trace).map_err(|cause| match cause {
+        let observed = progress::reading(file, &trace, Inference::READINGS, || inference.observe(&trace));
+        let summary = observed.map_err(|cause| match cause {
             Unsuitable::Folded => anyhow!("{}: {cause}; {HOW_TO_RECORD_IN_FULL}", file.display()),
             Unsuitable::Imported => anyhow!("{}: {cause}", file.display()),
         })?;
