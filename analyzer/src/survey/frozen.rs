@@ -85,11 +85,17 @@ fn follow(
 
 #[derive(Default)]
 struct RecentLinks {
-    /// By holder, with how many walks have been through it since its last.
-    generations: [FxHashMap<ObjectId, (u8, SmallVec<[ObjectId; 2]>)>; 2],
+    generations: [FxHashMap<ObjectId, Holder>; 2],
     seen: FxHashSet<ObjectId>,
     newest_size: usize,
     steps_left: usize,
+}
+
+#[derive(Default)]
+struct Holder {
+    held: SmallVec<[ObjectId; 2]>,
+    /// Those through it since its last link.
+    walks: u8,
 }
 
 impl RecentLinks {
@@ -99,7 +105,7 @@ impl RecentLinks {
             self.generations[0].clear();
             self.newest_size = 0;
         }
-        let (walks, held) = self.generations[0].entry(holder).or_default();
+        let Holder { held, walks } = self.generations[0].entry(holder).or_default();
         *walks = 0;
         held.push(object);
         self.newest_size += 1;
@@ -112,7 +118,9 @@ impl RecentLinks {
         let mut unvisited = SmallVec::<[ObjectId; 8]>::from_slice(&[root]);
         while let Some(holder) = unvisited.pop() {
             visit(holder);
-            for (walks, held) in self.generations.iter_mut().filter_map(|links| links.get_mut(&holder)) {
+            for Holder { held, walks } in
+                self.generations.iter_mut().filter_map(|links| links.get_mut(&holder))
+            {
                 if *walks == WALKS_PER_HOLDER {
                     continue;
                 }
