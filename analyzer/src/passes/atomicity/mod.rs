@@ -1,4 +1,4 @@
-//! The atomicity passes, after Wang and Stoller, "Runtime Analysis of Atomicity for Multithreaded Programs".
+//! The atomicity passes, after Stoller's slides "Run-time Atomicity Checking".
 //!
 //! They take up to two replays. The first sorts the variables by how they are shared, and runs whatever need not
 //! know that beforehand. The second runs `blocks` and `reduction` on the variables that threads contend for.
