@@ -50,21 +50,11 @@ pub fn analyze_expecting(
     names: &[PassName],
     is_atomic: impl FnMut(&str) -> Option<bool>,
 ) -> Analysis {
-    let census = survey::Census::take(trace);
     let chosen = PassName::ALL.into_iter().filter(|name| names.contains(name));
     let (names, skipped): (Vec<_>, Vec<_>) = chosen.partition(|name| name.can_read(trace.header().detail));
-    let run_others = || passes::run(trace, &census, &names);
-    let mut outcome = if names.iter().any(|name| name.checks_atomicity()) {
-        let expected = expected::Expected::new(trace.catalog(), is_atomic);
-        let run_atomicity = || passes::atomicity::run(trace, &census, &expected, &names);
-        if names.iter().all(|name| name.checks_atomicity()) {
-            run_atomicity()
-        } else {
-            side_by_side(run_others, run_atomicity)
-        }
-    } else {
-        run_others()
-    };
+    let digest = wants_digest(&names, trace).then(|| survey::Digest::of(trace)).flatten();
+    let mut outcome = run(digest.as_ref().map_or(trace, |digest| &digest.trace), &names, is_atomic);
+    outcome.events = digest.map_or(outcome.events, |digest| digest.original_events);
     outcome.cuts.extend(skipped.into_iter().map(limits::Cut::NeedsFullDetail));
 
     let summary = Summary {
@@ -76,12 +66,34 @@ pub fn analyze_expecting(
     Analysis { findings: merge(outcome.findings), summary }
 }
 
+/// STD text has nothing but accesses and locks, so there is little to leave out of it.
+fn wants_digest(names: &[PassName], trace: &Trace) -> bool {
+    names.iter().all(|name| name.can_read_digest()) && !std_text::is_imported(trace.catalog())
+}
+
+fn run(trace: &Trace, names: &[PassName], is_atomic: impl FnMut(&str) -> Option<bool>) -> Outcome {
+    let census = survey::Census::take(trace);
+    let run_others = || passes::run(trace, &census, names);
+    if !names.iter().any(|name| name.checks_atomicity()) {
+        return run_others();
+    }
+    let expected = expected::Expected::new(trace.catalog(), is_atomic);
+    let run_atomicity = || passes::atomicity::run(trace, &census, &expected, names);
+    if names.iter().all(|name| name.checks_atomicity()) {
+        run_atomicity()
+    } else {
+        side_by_side(run_others, run_atomicity)
+    }
+}
+
 /// How many times over these passes read a trace, at most.
 pub fn readings(names: &[PassName]) -> u64 {
     let any = |test: fn(&PassName) -> bool| u64::from(names.iter().any(test));
     let (census, freezes) = (1, any(|name| matches!(name, PassName::Races | PassName::Lockset)));
     let second_replay = any(|name| matches!(name, PassName::Blocks | PassName::Reduction));
-    census
+    let digest = if names.iter().all(|name| name.can_read_digest()) { 3 } else { 0 };
+    digest
+        + census
         + freezes
         + any(|name| !name.checks_atomicity())
         + any(|name| name.checks_atomicity())

@@ -3,8 +3,8 @@
 use rustc_hash::FxHashMap;
 
 use crate::{
-    Class, ClassCode, ClassId, Field, FieldId, Gap, Method, ObjectId, Operation, Process, Record, Site,
-    SiteId, Thread, ThreadId,
+    Access, Class, ClassCode, ClassId, Field, FieldId, Gap, Method, ObjectId, Operation, Process, Record,
+    Site, SiteId, Thread, ThreadId,
 };
 
 /// Readers check every site, class and field id in an event against this, so look-ups by those ids
@@ -15,6 +15,7 @@ pub struct Catalog {
     pub gaps: Vec<Gap>,
     code: Vec<ClassCode>,
     sites: Vec<SiteEntry>,
+    accesses: Vec<SiteAccess>,
     classes: Vec<Class>,
     class_objects: FxHashMap<ObjectId, ClassId>,
     fields: Vec<Field>,
@@ -27,6 +28,26 @@ struct SiteEntry {
     method: u32,
     site: Site,
     field: Option<FieldId>,
+}
+
+/// What the decoder needs of a site, in few enough bytes to stay in the cache.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum SiteAccess {
+    None,
+    Field(Access, FieldId),
+    Element(Access),
+}
+
+impl SiteAccess {
+    fn of(entry: &SiteEntry) -> SiteAccess {
+        match (entry.site.operation, entry.field) {
+            (Operation::ReadField, Some(field)) => SiteAccess::Field(Access::Read, field),
+            (Operation::WriteField, Some(field)) => SiteAccess::Field(Access::Write, field),
+            (Operation::ReadElement, _) => SiteAccess::Element(Access::Read),
+            (Operation::WriteElement, _) => SiteAccess::Element(Access::Write),
+            _ => SiteAccess::None,
+        }
+    }
 }
 
 /// Where a site is.
@@ -83,6 +104,11 @@ impl Catalog {
         self.sites.get(site.0 as usize).map(|entry| (entry.site.operation, entry.field))
     }
 
+    #[inline(always)]
+    pub(crate) fn accesses(&self) -> &[SiteAccess] {
+        &self.accesses
+    }
+
     pub(crate) fn add(&mut self, record: Record) -> Result<(), &'static str> {
         match record {
             Record::Process(process) => self.process = process,
@@ -96,6 +122,7 @@ impl Catalog {
                         field: None,
                     }));
                 }
+                self.accesses.extend(self.sites[self.accesses.len()..].iter().map(SiteAccess::of));
                 self.code.push(class);
             }
             Record::Class(class) => {
@@ -110,8 +137,9 @@ impl Catalog {
             }
             Record::Binding { site, field } => {
                 self.fields.get(field.0 as usize).ok_or("a binding to an unknown field")?;
-                self.sites.get_mut(site.0 as usize).ok_or("a binding of an unknown site")?.field =
-                    Some(field);
+                let entry = self.sites.get_mut(site.0 as usize).ok_or("a binding of an unknown site")?;
+                entry.field = Some(field);
+                self.accesses[site.0 as usize] = SiteAccess::of(entry);
             }
             Record::Thread(thread) => {
                 self.threads.insert(thread.id, thread);

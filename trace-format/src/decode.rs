@@ -1,10 +1,11 @@
 //! Turns one thread's bytes into events, and checks each against the catalog.
 
+use crate::catalog::SiteAccess;
 use crate::limits::{INDEX_END, MAX_STACK_DEPTH, OBJECT_ID_END};
 use crate::wire::{FAR_SITE, Recent, RecentArray, tag, unzigzag};
 use crate::{
-    Access, Catalog, Channel, ChannelKind, ClassId, Event, Indices, LockMode, ObjectId, Operation, SiteId,
-    ThreadId, UseKind,
+    Access, Catalog, Channel, ChannelKind, ClassId, Event, Indices, LockMode, ObjectId, SiteId, ThreadId,
+    UseKind,
 };
 
 /// Why bytes are no event. Small, so that the result of decoding stays cheap to return.
@@ -24,20 +25,28 @@ pub enum Fault {
     Member,
 }
 
+/// It lasts for one stretch of one chunk and all its methods are inlined, so that it stays in registers.
 pub struct Decoder<'a> {
     catalog: &'a Catalog,
-    pub recent: Recent,
-    pub chunk: Vec<u8>,
+    accesses: &'a [SiteAccess],
+    recent: &'a mut Recent,
+    chunk: &'a [u8],
     pub position: usize,
 }
 
 impl<'a> Decoder<'a> {
-    pub fn new(catalog: &'a Catalog) -> Decoder<'a> {
-        Decoder { catalog, recent: Recent::default(), chunk: Vec::new(), position: 0 }
+    #[inline(always)]
+    pub fn new(
+        catalog: &'a Catalog,
+        recent: &'a mut Recent,
+        chunk: &'a [u8],
+        position: usize,
+    ) -> Decoder<'a> {
+        Decoder { catalog, accesses: catalog.accesses(), recent, chunk, position }
     }
 
     /// The tag of the next event, unless the chunk has no more.
-    #[inline]
+    #[inline(always)]
     pub fn peek(&self) -> Option<u8> {
         self.chunk.get(self.position).copied().filter(|&tag| tag != tag::END_OF_CHUNK)
     }
@@ -76,10 +85,8 @@ impl<'a> Decoder<'a> {
     #[inline(always)]
     fn field(&mut self, tag: u8) -> Result<Event, Fault> {
         let site = self.site(tag)?;
-        let (access, field) = match self.catalog.operation(site) {
-            Some((Operation::ReadField, Some(field))) => (Access::Read, field),
-            Some((Operation::WriteField, Some(field))) => (Access::Write, field),
-            _ => return Err(Fault::Site),
+        let SiteAccess::Field(access, field) = self.accesses[site.0 as usize] else {
+            return Err(Fault::Site);
         };
         let object = match tag & !FAR_SITE {
             tag::STATIC_FIELD => ObjectId::NONE,
@@ -96,11 +103,7 @@ impl<'a> Decoder<'a> {
 
     #[inline(always)]
     fn elements(&mut self, site: SiteId, is_run: bool) -> Result<Event, Fault> {
-        let access = match self.catalog.operation(site) {
-            Some((Operation::ReadElement, _)) => Access::Read,
-            Some((Operation::WriteElement, _)) => Access::Write,
-            _ => return Err(Fault::Site),
-        };
+        let SiteAccess::Element(access) = self.accesses[site.0 as usize] else { return Err(Fault::Site) };
         let RecentArray { mut array, mut class, index } = *self.recent.array(site);
         let step = self.number()?;
         if step & 1 == 1 {
@@ -216,9 +219,10 @@ impl<'a> Decoder<'a> {
 
     #[inline(always)]
     fn known_site(&self, number: u64) -> Result<SiteId, Fault> {
-        if number < self.catalog.site_count() as u64 { Ok(SiteId(number as u32)) } else { Err(Fault::Site) }
+        if number < self.accesses.len() as u64 { Ok(SiteId(number as u32)) } else { Err(Fault::Site) }
     }
 
+    #[inline(always)]
     fn class(&mut self) -> Result<ClassId, Fault> {
         match self.number()? {
             known if known < self.catalog.classes().len() as u64 => Ok(ClassId(known as u32)),
@@ -231,6 +235,7 @@ impl<'a> Decoder<'a> {
         offset_object(self.recent.last_object, self.number()?)
     }
 
+    #[inline(always)]
     fn nullable(&mut self) -> Result<ObjectId, Fault> {
         match self.number()? {
             0 => Ok(ObjectId::NONE),
@@ -238,6 +243,7 @@ impl<'a> Decoder<'a> {
         }
     }
 
+    #[inline(always)]
     fn sync_object(&mut self) -> Result<ObjectId, Fault> {
         self.recent.sync_object = offset_object(self.recent.sync_object, self.number()?)?;
         Ok(self.recent.sync_object)
@@ -245,15 +251,18 @@ impl<'a> Decoder<'a> {
 
     #[inline(always)]
     fn number(&mut self) -> Result<u64, Fault> {
-        let mut value = 0;
-        for shift in (0..64).step_by(7) {
+        let (mut value, mut shift) = (u64::from(self.byte()?), 7);
+        // The bit that says that more follows is where the next byte's lowest goes.
+        while value >> shift != 0 {
+            value ^= 1 << shift;
             let byte = self.byte()?;
-            value |= u64::from(byte & 0x7F) << shift;
-            if byte < 0x80 {
-                return Ok(value);
+            value |= u64::from(byte) << shift;
+            if shift == 63 {
+                return if byte < 0x80 { Ok(value) } else { Err(Fault::Number) };
             }
+            shift += 7;
         }
-        Err(Fault::Number)
+        Ok(value)
     }
 
     #[inline(always)]
@@ -272,6 +281,7 @@ fn offset_object(from: ObjectId, distance: u64) -> Result<ObjectId, Fault> {
     }
 }
 
+#[inline(always)]
 fn valid_index(index: i64) -> Result<u32, Fault> {
     if (index as u64) < INDEX_END { Ok(index as u32) } else { Err(Fault::Number) }
 }

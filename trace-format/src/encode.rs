@@ -10,6 +10,7 @@ pub struct Encoder {
 }
 
 impl Encoder {
+    #[inline(always)]
     pub fn event(&mut self, event: Event) {
         match event {
             Event::Time(time) => {
@@ -141,11 +142,13 @@ impl Encoder {
         if object == ObjectId::NONE { 0 } else { self.near(object) + 1 }
     }
 
+    #[inline(always)]
     fn numbers(&mut self, tag: u8, numbers: &[u64]) {
         self.bytes.push(tag);
         numbers.iter().for_each(|&number| self.number(number));
     }
 
+    #[inline(always)]
     fn number(&mut self, mut value: u64) {
         while value >= 0x80 {
             self.bytes.push(value as u8 | 0x80);

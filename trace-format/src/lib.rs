@@ -21,6 +21,7 @@
 
 #![forbid(unsafe_code)]
 
+mod abridge;
 mod catalog;
 mod decode;
 mod encode;
@@ -36,6 +37,7 @@ mod trace;
 mod wire;
 mod writer;
 
+pub use abridge::{AbridgedThread, Abridger};
 pub use catalog::{Catalog, Location};
 pub use error::{Damage, Error};
 pub use event::{Access, Channel, ChannelKind, Event, Indices, LockMode, UseKind};

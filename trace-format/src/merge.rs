@@ -2,6 +2,7 @@
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
+use std::ops::ControlFlow;
 
 use crate::{Damage, Event, ThreadEvents, ThreadId, Trace};
 
@@ -30,6 +31,31 @@ impl<'a> Merged<'a> {
     /// Once the events have run out: the damage that cut them short, if any did.
     pub fn damage(&self) -> Option<&Damage> {
         self.trace.damage().or(self.damage.as_ref())
+    }
+
+    /// Gives all the remaining events to `take`. This is faster than taking them one by one.
+    #[inline(always)]
+    pub fn feed(&mut self, mut take: impl FnMut(ThreadId, Event)) {
+        loop {
+            if let Some(index) = self.current
+                && let (thread, Some(reader)) = &mut self.threads[index]
+            {
+                let (thread, others) = (*thread, self.waiting.peek().map_or(u64::MAX, |next| next.0.0));
+                let later = reader.feed(
+                    #[inline(always)]
+                    |event| match event {
+                        Event::Time(time) if others < time => ControlFlow::Break(time),
+                        _ => ControlFlow::Continue(take(thread, event)),
+                    },
+                );
+                match later {
+                    Some(time) => self.waiting.push(Reverse((time, index))),
+                    None => self.close(index),
+                }
+            }
+            let Some((thread, time)) = self.next_turn() else { return };
+            take(thread, Event::Time(time));
+        }
     }
 
     fn next_turn(&mut self) -> Option<(ThreadId, u64)> {

@@ -1,22 +1,27 @@
 //! Reads one thread's events across its chunks.
 
+use std::ops::ControlFlow;
+
 use crate::decode::Decoder;
 use crate::trace::Chunk;
+use crate::wire::Recent;
 use crate::{Damage, Event, Trace};
 
 /// Ends early at damage, and at the time from which other threads' events are missing.
 pub struct ThreadEvents<'a> {
     trace: &'a Trace,
     unread: &'a [Chunk],
+    chunk: Vec<u8>,
     chunk_offset: u64,
-    decoder: Decoder<'a>,
+    position: usize,
+    recent: Recent,
     damage: Option<Damage>,
 }
 
 impl<'a> ThreadEvents<'a> {
-    pub(crate) fn new(trace: &'a Trace, chunks: &'a [Chunk]) -> ThreadEvents<'a> {
-        let decoder = Decoder::new(trace.catalog());
-        ThreadEvents { trace, unread: chunks, chunk_offset: 0, decoder, damage: None }
+    pub(crate) fn new(trace: &'a Trace, unread: &'a [Chunk]) -> ThreadEvents<'a> {
+        let (chunk, recent) = Default::default();
+        ThreadEvents { trace, unread, chunk, chunk_offset: 0, position: 0, recent, damage: None }
     }
 
     /// What ended the events early, if anything did.
@@ -24,25 +29,49 @@ impl<'a> ThreadEvents<'a> {
         self.damage.as_ref()
     }
 
-    #[cold]
-    fn next_chunk(&mut self) -> Option<u8> {
+    /// Gives events to `take` until it breaks off or they run out. This is faster than taking them one by one.
+    #[inline(always)]
+    pub fn feed<B>(&mut self, mut take: impl FnMut(Event) -> ControlFlow<B>) -> Option<B> {
+        let (catalog, horizon) = (self.trace.catalog(), self.trace.horizon());
         loop {
-            let (&chunk, unread) = self.unread.split_first()?;
-            (self.unread, self.chunk_offset, self.decoder.position) = (unread, chunk.offset, 0);
-            if let Err(damage) = self.trace.load(chunk, &mut self.decoder.chunk) {
-                self.stop(Some(damage));
-                return None;
+            let mut decoder = Decoder::new(catalog, &mut self.recent, &self.chunk, self.position);
+            while let Some(tag) = decoder.peek() {
+                let start = decoder.position;
+                let event = match decoder.event(tag) {
+                    Ok(Event::Time(time)) if time > horizon => return self.stop(None),
+                    Ok(event) => event,
+                    Err(fault) => {
+                        return self.stop(Some(Damage::new(self.chunk_offset + start as u64, fault)));
+                    }
+                };
+                // The JDK's last steps in ending a thread can still reach a probe, which starts afresh.
+                if let Event::End = event {
+                    (self.unread, decoder.position) = (&[], self.chunk.len());
+                }
+                if let ControlFlow::Break(result) = take(event) {
+                    self.position = decoder.position;
+                    return Some(result);
+                }
             }
-            if let Some(tag) = self.decoder.peek() {
-                return Some(tag);
-            }
+            self.next_chunk()?;
         }
     }
 
     #[cold]
-    fn stop(&mut self, damage: Option<Damage>) {
+    fn next_chunk(&mut self) -> Option<()> {
+        let Some((&chunk, unread)) = self.unread.split_first() else {
+            self.chunk.clear();
+            return None;
+        };
+        (self.unread, self.chunk_offset, self.position) = (unread, chunk.offset, 0);
+        self.trace.load(chunk, &mut self.chunk).map_or_else(|damage| self.stop(Some(damage)), Some)
+    }
+
+    #[cold]
+    fn stop<T>(&mut self, damage: Option<Damage>) -> Option<T> {
         (self.unread, self.damage) = (&[], damage);
-        self.decoder.chunk.clear();
+        self.chunk.clear();
+        None
     }
 }
 
@@ -51,18 +80,6 @@ impl Iterator for ThreadEvents<'_> {
 
     #[inline(always)]
     fn next(&mut self) -> Option<Event> {
-        let tag = self.decoder.peek().or_else(|| self.next_chunk())?;
-        let start = self.decoder.position;
-        match self.decoder.event(tag) {
-            Ok(Event::Time(time)) if time > self.trace.horizon() => self.stop(None),
-            // The JDK's last steps in ending a thread can still reach a probe, which starts afresh.
-            Ok(Event::End) => {
-                self.stop(None);
-                return Some(Event::End);
-            }
-            Ok(event) => return Some(event),
-            Err(fault) => self.stop(Some(Damage::new(self.chunk_offset + start as u64, fault))),
-        }
-        None
+        self.feed(ControlFlow::Break)
     }
 }

@@ -5,6 +5,7 @@ use std::fs::File;
 use std::io;
 use std::os::unix::fs::FileExt;
 use std::path::Path;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use crate::layout::{ChunkHeader, METADATA_STREAM, RECORD_PREFIX};
@@ -14,11 +15,13 @@ use crate::{Catalog, Damage, Error, Header, Merged, Record, ThreadEvents, Thread
 pub struct Trace {
     source: Source,
     header: Header,
-    catalog: Catalog,
+    catalog: Arc<Catalog>,
     threads: BTreeMap<ThreadId, Vec<Chunk>>,
     damage: Option<Damage>,
     horizon: u64,
-    bytes_read: AtomicU64,
+    bytes_read: Arc<AtomicU64>,
+    /// How many of the original's bytes each of an abridged trace stands for.
+    weight: f64,
 }
 
 /// Where the body of a chunk is.
@@ -31,7 +34,7 @@ pub(crate) struct Chunk {
 
 /// A file is read, not mapped: mapped pages would count as memory, and a file cut short under a mapping
 /// kills the reader with a signal.
-enum Source {
+pub(crate) enum Source {
     File(File),
     Bytes(Vec<u8>),
 }
@@ -56,6 +59,7 @@ impl Trace {
         &self.header
     }
 
+    #[inline]
     pub fn catalog(&self) -> &Catalog {
         &self.catalog
     }
@@ -80,14 +84,32 @@ impl Trace {
         Merged::new(self)
     }
 
-    /// By all its readers so far. Another thread can show progress by it.
+    /// By all its readers so far, and in proportion those of its abridgements. Another thread can show progress by it.
     pub fn bytes_read(&self) -> u64 {
         self.bytes_read.load(Ordering::Relaxed)
     }
 
     /// The last time up to which no thread's events are missing.
+    #[inline]
     pub(crate) fn horizon(&self) -> u64 {
         self.horizon
+    }
+
+    pub(crate) fn with_events(
+        &self,
+        source: Source,
+        length: u64,
+        threads: BTreeMap<ThreadId, Vec<Chunk>>,
+    ) -> Trace {
+        Trace {
+            source,
+            threads,
+            catalog: self.catalog.clone(),
+            damage: self.damage.clone(),
+            bytes_read: self.bytes_read.clone(),
+            weight: self.header.length as f64 / length.max(1) as f64,
+            ..*self
+        }
     }
 
     pub(crate) fn chunks(&self, thread: ThreadId) -> &[Chunk] {
@@ -95,7 +117,7 @@ impl Trace {
     }
 
     pub(crate) fn load(&self, chunk: Chunk, body: &mut Vec<u8>) -> Result<(), Damage> {
-        self.bytes_read.fetch_add(chunk.length.into(), Ordering::Relaxed);
+        self.bytes_read.fetch_add((f64::from(chunk.length) * self.weight) as u64, Ordering::Relaxed);
         body.resize(chunk.length as usize, 0);
         self.source.read(chunk.offset, body).map_err(|error| Damage::new(chunk.offset, error))
     }
@@ -107,11 +129,12 @@ impl Trace {
         let mut trace = Trace {
             source,
             header,
-            catalog: Catalog::default(),
+            catalog: Arc::default(),
             threads: BTreeMap::new(),
             damage: None,
             horizon: 0,
-            bytes_read: AtomicU64::new(0),
+            bytes_read: Arc::default(),
+            weight: 1.0,
         };
         match trace.scan(size) {
             Ok(()) => trace.horizon = header.end_time,
@@ -160,7 +183,8 @@ impl Trace {
             }
             let offset = chunk.offset + (body.len() - rest.len()) as u64;
             let record = after.get(..length).and_then(Record::from_bytes).ok_or("a bad metadata record");
-            record.and_then(|record| self.catalog.add(record)).map_err(|what| Damage::new(offset, what))?;
+            let catalog = Arc::get_mut(&mut self.catalog).expect("it is shared only once it has been read");
+            record.and_then(|record| catalog.add(record)).map_err(|what| Damage::new(offset, what))?;
             rest = after.get(length.next_multiple_of(RECORD_PREFIX)..).unwrap_or_default();
         }
         Ok(())

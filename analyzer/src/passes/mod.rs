@@ -61,6 +61,11 @@ impl PassName {
         self != PassName::Serial || detail == Detail::Full
     }
 
+    /// The others need the accesses that no thread contends for, too.
+    pub(crate) fn can_read_digest(self) -> bool {
+        !matches!(self, PassName::ReductionOnline | PassName::Serial)
+    }
+
     pub fn checks_atomicity(self) -> bool {
         !matches!(self, PassName::Races | PassName::Lockset | PassName::Deadlocks)
     }

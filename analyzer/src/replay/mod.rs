@@ -21,7 +21,7 @@ pub use order::Order;
 pub use section::{Claim, LockId, Section};
 pub use stack::Stack;
 pub use thread::{Moment, Thread};
-pub use transaction::Scope;
+pub use transaction::{Scope, ends_transaction};
 
 use crate::expected::Expected;
 use crate::limits::Cut;
@@ -75,10 +75,13 @@ impl<'a> Replay<'a> {
     ) -> Replay<'a> {
         let mut replay = Replay { expected, ..Replay::new(trace, census, observers) };
         let mut merged = trace.merged();
-        for (id, event) in &mut merged {
-            replay.events += 1;
-            replay.play(id, event, observers);
-        }
+        merged.feed(
+            #[inline(always)]
+            |id, event| {
+                replay.events += 1;
+                replay.play(id, event, observers);
+            },
+        );
         (0..replay.threads.len() as ThreadIndex).for_each(|thread| replay.end_transaction(thread));
         replay.tell(observers);
         if replay.paths.is_full() {
@@ -86,6 +89,51 @@ impl<'a> Replay<'a> {
         }
         replay.damage = merged.damage().cloned();
         replay
+    }
+
+    /// Plays only the accesses and the orders that do without locks. There are no stacks, and the observer hears
+    /// of accesses to any object.
+    pub fn skim(trace: &'a Trace, census: &'a Census, observer: &mut impl Observer) -> Replay<'a> {
+        let mut replay = Replay::new(trace, census, &mut [observer]);
+        let (mut merged, mut events) = (trace.merged(), 0);
+        merged.feed(
+            #[inline(always)]
+            |id, event| {
+                events += 1;
+                match event {
+                    Event::Push { .. } | Event::Pop { .. } | Event::At { .. } => {}
+                    Event::Field { access, object, field, .. } => {
+                        if !census.is_final(field) {
+                            observer.access(&mut replay, access, Target::Field { object, field });
+                        }
+                    }
+                    Event::Elements { access, array, class, indices, .. } => {
+                        observer.access(&mut replay, access, Target::Elements { array, class, indices });
+                    }
+                    Event::Contents { access, object, class } => {
+                        observer.access(&mut replay, access, Target::Contents { object, class });
+                    }
+                    Event::Time(time) => {
+                        replay.begin_turn(id, time, &mut [observer]);
+                        replay.count_call(&mut [observer]);
+                    }
+                    Event::Send(_)
+                    | Event::Receive(_)
+                    | Event::Wait { .. }
+                    | Event::Wake { .. }
+                    | Event::Start { .. }
+                    | Event::Join { .. }
+                    | Event::End => replay.play_step(event, &mut [observer]),
+                    _ => {}
+                }
+            },
+        );
+        Replay { events, damage: merged.damage().cloned(), ..replay }
+    }
+
+    #[inline(always)]
+    pub fn time(&self) -> u64 {
+        self.time
     }
 
     pub fn thread(&self, index: ThreadIndex) -> &Thread {
@@ -220,7 +268,7 @@ impl<'a> Replay<'a> {
     /// Inlined so that the event stays in registers: copying it through memory stalls every event.
     #[inline(always)]
     fn play_step(&mut self, event: Event, observers: Observers) {
-        if self.expected.is_some() && transaction::is_ended_by(event) {
+        if self.expected.is_some() && ends_transaction(event) {
             self.end_transaction(self.running);
         }
         match event {

@@ -42,7 +42,7 @@ struct Open {
 
 /// Spinning on a flag is waiting. Initialising a class is structural too, but any line may be the first to use a class.
 #[inline(always)]
-pub fn is_ended_by(event: Event) -> bool {
+pub fn ends_transaction(event: Event) -> bool {
     match event {
         Event::Send(channel) | Event::Receive(channel) => {
             matches!(channel.kind, ChannelKind::HandOff | ChannelKind::Spin)

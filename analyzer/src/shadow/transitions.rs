@@ -18,6 +18,8 @@ pub struct Transitions<H> {
     /// By the address of the old history, which is held so that the address is not reused.
     known: FxHashMap<(usize, Cause), (Cell<H>, Rc<H>)>,
     results: FxHashSet<Rc<H>>,
+    /// The last of those used. Neighbouring elements mostly have the same history.
+    last: Option<((usize, Cause), Rc<H>)>,
 }
 
 /// All that a pass can tell about an access to an element, but for its epoch.
@@ -39,7 +41,11 @@ impl<H: Clone + Default + Eq + Hash> Transitions<H> {
                 return change(history);
             }
         }
-        let (_, result) = self.known.entry((address(cell), cause)).or_insert_with(|| {
+        let key = (address(cell), cause);
+        if let Some((_, result)) = self.last.as_ref().filter(|(last, _)| *last == key) {
+            return *cell = Some(result.clone());
+        }
+        let (_, result) = self.known.entry(key).or_insert_with(|| {
             let mut history = cell.as_deref().cloned().unwrap_or_default();
             change(&mut history);
             let result = self.results.get(&history).cloned().unwrap_or_else(|| Rc::new(history));
@@ -47,10 +53,12 @@ impl<H: Clone + Default + Eq + Hash> Transitions<H> {
             (cell.take(), result)
         });
         *cell = Some(result.clone());
+        self.last = Some((key, result.clone()));
     }
 
     /// Clearing a table takes as long as it is large, however few entries it has.
     fn forget(&mut self) {
+        self.last = None;
         self.known.clear();
         self.known.shrink_to(16);
         self.results.clear();

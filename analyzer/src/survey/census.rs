@@ -1,15 +1,16 @@
 //! Finds which objects are shared and when each is last used, so that the replay keeps state only for those
 //! that are shared and only while they are in use. A trace does not say when an object dies.
 
+use std::ops::ControlFlow;
 use std::sync::{Mutex, OnceLock, PoisonError};
 
 use rustc_hash::{FxHashMap, FxHashSet};
 use unravel_trace_format::{
-    Access, Event, FieldId, ObjectId, Operation, SiteId, ThreadId, Trace, access_flags,
+    Access, Channel, Event, FieldId, ObjectId, Operation, SiteId, ThreadId, Trace, access_flags,
 };
 
 use super::frozen::{self, Freezes};
-use super::pages::{PageCache, Pages};
+use super::pages::{Page, PageCache, Pages};
 
 #[derive(Default)]
 pub struct Census {
@@ -88,7 +89,27 @@ impl Census {
     #[inline]
     pub fn may_lead_to_shared(&self, object: ObjectId, cache: &mut PageCache) -> bool {
         let page = self.pages.get_cached(object, cache);
-        page.is_some_and(|page| page.shared.has(object) || page.holders.has(object))
+        object != ObjectId::NONE
+            && page.is_some_and(|page| page.shared.has(object) || page.holders.has(object))
+    }
+
+    /// With its place, which is below [`Census::page_count`].
+    #[inline(always)]
+    pub(super) fn page(&self, object: ObjectId, cache: &mut PageCache) -> Option<(usize, &Page)> {
+        self.pages.get_with_place(object, cache)
+    }
+
+    pub(super) fn page_count(&self) -> usize {
+        self.pages.count()
+    }
+
+    pub(super) fn mark_contended(&mut self, object: ObjectId) {
+        self.pages.get_mut(object).into_iter().for_each(|page| page.contended.add_if(true, object));
+    }
+
+    #[inline(always)]
+    pub(super) fn matters(&self, object: ObjectId, cache: &mut PageCache) -> bool {
+        self.pages.get_cached(object, cache).is_some_and(|page| page.matters(object))
     }
 
     /// Whether an event at `time` or later may mention the object.
@@ -119,6 +140,15 @@ impl Census {
             .is_some_and(|&last| pops <= last)
     }
 
+    /// Whether the object is ever stored anywhere, or reaches another thread unseen.
+    #[inline(always)]
+    pub(super) fn may_escape(&self, object: ObjectId, cache: &mut PageCache) -> bool {
+        self.pages
+            .get_cached(object, cache)
+            .is_some_and(|page| page.stored.has(object) | page.shared.has(object))
+    }
+
+    #[inline]
     pub(super) fn writes_final_field(&self, trace: &Trace, site: Option<SiteId>) -> bool {
         let operation = site.and_then(|site| trace.catalog().operation(site));
         matches!(operation, Some((Operation::WriteField, Some(field))) if self.is_final(field))
@@ -128,55 +158,65 @@ impl Census {
 impl Tally {
     fn count(&mut self, trace: &Trace, thread: ThreadId, census: &Census) {
         let (mut time, mut top, mut lock_events) = (0, None, 0);
-        for event in trace.events(thread) {
-            match event {
-                Event::Time(now) => time = now,
-                Event::Push { site } | Event::At { site } => top = Some(site),
-                Event::Pop { .. } => top = None,
-                Event::Field { site, access, object, field } => {
-                    top = Some(site);
-                    if !census.is_final(field) {
-                        self.mention(object, time, access == Access::Write);
+        trace.events(thread).feed::<()>(
+            #[inline(always)]
+            |event| {
+                match event {
+                    Event::Time(now) => time = now,
+                    Event::Push { site } | Event::At { site } => top = Some(site),
+                    Event::Pop { .. } => top = None,
+                    Event::Field { site, access, object, field } => {
+                        top = Some(site);
+                        if !census.is_final(field) {
+                            self.mention(object, time, access == Access::Write);
+                        }
                     }
+                    Event::Elements { site, access, array, .. } => {
+                        top = Some(site);
+                        self.mention(array, time, access == Access::Write);
+                    }
+                    Event::Contents { access, object, .. } => {
+                        _ = self.mention(object, time, access == Access::Write)
+                    }
+                    Event::Use { object, .. }
+                    | Event::Send(Channel { object, .. })
+                    | Event::Receive(Channel { object, .. }) => {
+                        self.mention(object, time, false).signals.add_if(true, object);
+                    }
+                    Event::Link { holder, object: ObjectId::NONE } => _ = self.mention(holder, time, false),
+                    Event::Link { holder, object } => {
+                        self.final_links += u64::from(census.writes_final_field(trace, top));
+                        self.mention(object, time, false).stored.add_if(true, object);
+                        self.mention(holder, time, false).holders.add_if(true, holder);
+                    }
+                    Event::Acquire { lock: object, .. }
+                    | Event::Release { lock: object, .. }
+                    | Event::Wait { lock: object, .. }
+                    | Event::Wake { lock: object, .. } => {
+                        lock_events += 1;
+                        self.mention(object, time, false).signals.add_if(true, object);
+                    }
+                    Event::Opaque => {
+                        self.opaque.resize(lock_events / 64 + 1, 0);
+                        self.opaque[lock_events / 64] |= 1 << (lock_events % 64);
+                    }
+                    Event::Escape { object } => self.mention(object, time, false).stored.add_if(true, object),
+                    Event::Blocked { lock, .. } => _ = self.mention(lock, time, false),
+                    Event::Join { thread } if self.joined.last() != Some(&thread) => self.joined.push(thread),
+                    _ => {}
                 }
-                Event::Elements { site, access, array, .. } => {
-                    top = Some(site);
-                    self.mention(array, time, access == Access::Write);
-                }
-                Event::Contents { access, object, .. } => self.mention(object, time, access == Access::Write),
-                Event::Use { object, .. } => self.mention(object, time, false),
-                Event::Link { holder, object } => {
-                    self.final_links += u64::from(census.writes_final_field(trace, top));
-                    self.mention(object, time, false);
-                    self.mention(holder, time, false);
-                    self.pages.get_or_add(holder, &mut self.cache).holders.add_if(true, holder);
-                }
-                Event::Acquire { lock: object, .. }
-                | Event::Release { lock: object, .. }
-                | Event::Wait { lock: object, .. }
-                | Event::Wake { lock: object, .. } => {
-                    lock_events += 1;
-                    self.mention(object, time, false);
-                }
-                Event::Opaque => {
-                    self.opaque.resize(lock_events / 64 + 1, 0);
-                    self.opaque[lock_events / 64] |= 1 << (lock_events % 64);
-                }
-                Event::Escape { object } | Event::Blocked { lock: object, .. } => {
-                    self.mention(object, time, false)
-                }
-                Event::Send(channel) | Event::Receive(channel) => self.mention(channel.object, time, false),
-                Event::Join { thread } if self.joined.last() != Some(&thread) => self.joined.push(thread),
-                _ => {}
-            }
-        }
+                ControlFlow::Continue(())
+            },
+        );
     }
 
     #[inline(always)]
-    fn mention(&mut self, object: ObjectId, time: u64, is_written: bool) {
+    fn mention(&mut self, object: ObjectId, time: u64, is_written: bool) -> &mut Page {
         let page = self.pages.get_or_add(object, &mut self.cache);
         page.mentioned.add_if(true, object);
         page.written.add_if(is_written, object);
         page.last_use = time;
+        page.last_write = if is_written { time } else { page.last_write };
+        page
     }
 }

@@ -57,7 +57,7 @@ fn follow(
             Event::Push { site } => (depth, top) = (depth + 1, Some(site)),
             Event::At { site } | Event::Field { site, .. } | Event::Elements { site, .. } => top = Some(site),
             Event::Link { holder, object } => {
-                let is_final = census.writes_final_field(trace, top);
+                let is_final = object != ObjectId::NONE && census.writes_final_field(trace, top);
                 stores_left = stores_left.saturating_sub(is_final.into());
                 if census.may_lead_to_shared(object, cache) {
                     links.add(holder, object);
@@ -68,7 +68,7 @@ fn follow(
                 (depth, top) = (usize::saturating_sub(depth, count as usize), None);
                 while let Some((_, root)) = stored.pop_if(|(frame, _)| *frame > depth) {
                     links.walk(root, |object| {
-                        if census.is_shared(object, cache) {
+                        if census.is_shared(object, cache) && census.is_written(object, cache) {
                             freezes.insert((object, thread), pops);
                         }
                     });

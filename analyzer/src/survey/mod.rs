@@ -1,13 +1,16 @@
-//! What is learnt before the replay, from each thread's events on their own and on all cores.
+//! What is learnt before the passes run, mostly from each thread's events on their own and on all cores.
 
 mod census;
+mod digest;
 mod frozen;
 mod pages;
+mod sieve;
 
 use std::num::NonZero;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 pub use census::Census;
+pub use digest::Digest;
 pub use pages::PageCache;
 
 /// Calls `work` once on each core. The calls share the threads out among themselves.

@@ -3,7 +3,7 @@
 use rustc_hash::FxHashMap;
 use unravel_trace_format::ObjectId;
 
-const PAGE_IDS: u64 = 512;
+pub const PAGE_IDS: u64 = 512;
 const WORDS: usize = PAGE_IDS as usize / 64;
 const CACHED_PAGES: usize = 512;
 
@@ -21,8 +21,15 @@ pub struct Page {
     pub written: Bits,
     /// The holder in some `Link`.
     pub holders: Bits,
-    /// The time of the last turn that mentions any of these objects.
+    /// The object of some `Link` or `Escape`.
+    pub stored: Bits,
+    /// A lock, or the object of some `Use` or channel.
+    pub signals: Bits,
+    /// Known only once the sieve has run.
+    pub contended: Bits,
+    /// The time of the last turn that mentions any of these objects, and of the last that writes any.
     pub last_use: u64,
+    pub last_write: u64,
 }
 
 #[derive(Default)]
@@ -38,12 +45,25 @@ impl Pages {
 
     #[inline(always)]
     pub fn get_cached(&self, object: ObjectId, cache: &mut PageCache) -> Option<&Page> {
+        self.get_with_place(object, cache).map(|(_, page)| page)
+    }
+
+    pub fn count(&self) -> usize {
+        self.pages.len()
+    }
+
+    pub fn get_mut(&mut self, object: ObjectId) -> Option<&mut Page> {
+        self.places.get(&(object.0 / PAGE_IDS)).map(|&place| &mut self.pages[place])
+    }
+
+    #[inline(always)]
+    pub fn get_with_place(&self, object: ObjectId, cache: &mut PageCache) -> Option<(usize, &Page)> {
         let number = object.0 / PAGE_IDS;
         let entry = &mut cache.0[number as usize % CACHED_PAGES];
         if entry.0 != number {
             *entry = (number, *self.places.get(&number)?);
         }
-        self.pages.get(entry.1)
+        Some((entry.1, self.pages.get(entry.1)?))
     }
 
     #[inline(always)]
@@ -67,8 +87,11 @@ impl Pages {
                 into.mentioned.0[word] |= from.mentioned.0[word];
                 into.written.0[word] |= from.written.0[word];
                 into.holders.0[word] |= from.holders.0[word];
+                into.stored.0[word] |= from.stored.0[word];
+                into.signals.0[word] |= from.signals.0[word];
             }
             into.last_use = into.last_use.max(from.last_use);
+            into.last_write = into.last_write.max(from.last_write);
         }
         thread.pages.clear();
     }
@@ -79,6 +102,16 @@ impl Pages {
             self.pages.push(Page::default());
             self.pages.len() - 1
         })
+    }
+}
+
+impl Page {
+    /// Whether a pass may ask when the object, or one that it leads to, escaped.
+    #[inline(always)]
+    pub fn matters(&self, object: ObjectId) -> bool {
+        self.holders.has(object)
+            | self.contended.has(object)
+            | self.signals.has(object) & self.shared.has(object)
     }
 }
 

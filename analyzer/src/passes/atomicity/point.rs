@@ -128,6 +128,12 @@ impl Point {
         }
     }
 
+    /// Whether its own thread or publication puts it after `earlier`.
+    #[inline]
+    pub fn follows(&self, earlier: Epoch) -> bool {
+        earlier.thread == self.thread() || self.context.clocks[Order::Publication as usize].includes(earlier)
+    }
+
     /// Whether this run is known to have had it before a point of another thread.
     pub fn ran_before(&self, later: &Point) -> bool {
         if self.synchronises || self.context.is_timed {

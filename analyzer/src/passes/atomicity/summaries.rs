@@ -10,7 +10,7 @@ use smallvec::SmallVec;
 use super::point::Point;
 use super::variable::Variable;
 use crate::limits::{SUMMARISED_ACCESSES, TRANSACTIONS_PER_VARIABLE};
-use crate::replay::sweep_map;
+use crate::replay::{Epoch, sweep_map};
 
 pub struct Summary {
     /// In program order, and not empty.
@@ -24,8 +24,14 @@ pub struct Summary {
 /// Summaries are numbered as they are added.
 pub type Number = usize;
 
-/// Each with the place of its access.
-type Users = SmallVec<[(Number, usize); 1]>;
+type Users = SmallVec<[User; 1]>;
+
+/// An access in a summary. Its epoch rules most out without a look at the summary.
+struct User {
+    number: Number,
+    place: usize,
+    epoch: Epoch,
+}
 
 #[derive(Default)]
 pub struct Summaries {
@@ -73,12 +79,10 @@ impl Summaries {
     /// The accesses of other threads that conflict with this one and could come on either side of it.
     pub fn conflicts<'a>(&'a self, access: &'a Point) -> impl Iterator<Item = (Number, &'a Rc<Point>)> {
         let lists = self.users.get(&access.variable).map(|lists| &lists[usize::from(!access.is_write())..]);
-        let users = lists.into_iter().flatten().flatten();
-        users.filter_map(|&(number, place)| Some((number, self.get(number)?.accesses.get(place)?))).filter(
-            |(_, other)| {
-                other.thread() != access.thread() && !other.precedes(access) && !access.precedes(other)
-            },
-        )
+        let users = lists.into_iter().flatten().flatten().filter(|user| !access.follows(user.epoch));
+        let others =
+            users.filter_map(|user| Some((user.number, self.get(user.number)?.accesses.get(user.place)?)));
+        others.filter(|(_, other)| !other.precedes(access) && !access.precedes(other))
     }
 
     /// It takes the place of an earlier one of its shape.
@@ -87,12 +91,12 @@ impl Summaries {
         let number = earlier.unwrap_or(self.first + self.kept.len());
         for (place, access) in summary.accesses.iter().enumerate() {
             let users = &mut self.users.entry(access.variable).or_default()[usize::from(access.is_write())];
-            users.retain(|user| user.0 != number);
+            users.retain(|user| user.number != number);
             if users.len() == TRANSACTIONS_PER_VARIABLE {
                 users.remove(0);
                 self.has_forgotten = true;
             }
-            users.push((number, place));
+            users.push(User { number, place, epoch: access.epoch() });
         }
         (self.accesses, self.splittable) =
             (self.accesses + summary.accesses.len(), self.splittable + usize::from(summary.can_be_split));
@@ -113,7 +117,7 @@ impl Summaries {
     }
 
     pub fn sweep(&mut self) -> usize {
-        sweep_map(&mut self.users, |_, lists| lists.iter().flatten().any(|user| user.0 >= self.first))
+        sweep_map(&mut self.users, |_, lists| lists.iter().flatten().any(|user| user.number >= self.first))
     }
 
     fn discount(&mut self, summary: &Summary) {
