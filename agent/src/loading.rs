@@ -1,6 +1,6 @@
 //! Rewrites classes as they load, and those of the JDK that were loaded before the agent could.
 
-use unravel_rewriter::{Error, Role, class_name, with_id_field};
+use unravel_rewriter::{Error, Neighbours, Role, class_name, with_id_field};
 
 use crate::recorder::{Recorder, contained};
 
@@ -10,6 +10,8 @@ pub struct Incoming<'a> {
     pub name: Option<String>,
     pub bytes: &'a [u8],
     pub has_jdk_loader: bool,
+    /// Its loader's identity hash, unless the class is hidden.
+    pub loader: Option<i32>,
     /// If it replaces a loaded class: whether that has the id field.
     pub replaces: Option<bool>,
 }
@@ -31,7 +33,7 @@ impl Recorder {
         if source == other || !self.rewriter.concerns(&name, role) {
             return None;
         }
-        let outcome = contained(|| self.rewrite(class.bytes, role).map_err(|error| error.to_string()));
+        let outcome = contained(|| self.rewrite(class, role).map_err(|error| error.to_string()));
         let rewritten = outcome.and_then(|result| result).unwrap_or_else(|cause| {
             self.note_gap(&name, &format!("nothing in it is recorded: {cause}"));
             None
@@ -46,16 +48,21 @@ impl Recorder {
         }
     }
 
-    fn rewrite(&self, bytes: &[u8], role: Role) -> Result<Option<Vec<u8>>, Error> {
+    fn rewrite(&self, class: &Incoming, role: Role) -> Result<Option<Vec<u8>>, Error> {
+        let bytes = class.bytes;
         // What was chosen ahead of time stands, whatever this run's patterns say.
         let prepared = role.is_application().then(|| self.rewriter.prepared(bytes)).flatten();
         let role = prepared.as_ref().map_or(role, |prepared| prepared.role);
         if self.output.has_ended() {
             return Ok(None);
         }
-        let rewritten = match prepared.and_then(|prepared| prepared.rewritten) {
-            None => self.rewriter.rewrite(bytes, role)?,
-            cached => cached,
+        let loader = class.loader.filter(|_| role.is_application());
+        let rewritten = match (prepared.and_then(|prepared| prepared.rewritten), loader) {
+            (None, Some(loader)) => {
+                self.rewriter.rewrite_among(bytes, role, Neighbours { known: &self.known_fields, loader })?
+            }
+            (None, None) => self.rewriter.rewrite(bytes, role)?,
+            (cached, _) => cached,
         };
         let Some(rewritten) = rewritten else { return Ok(None) };
         let linked =

@@ -5,7 +5,7 @@ use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
 use std::{env, fs, io};
 
 use unravel_rewriter::models::Models;
-use unravel_rewriter::{Rewriter, Scope};
+use unravel_rewriter::{KnownFields, Rewriter, Scope};
 use unravel_trace_format::{Ending, Gap, Process, Record};
 
 use crate::jvm::Jvm;
@@ -24,6 +24,7 @@ static LAST_PANIC: Mutex<String> = Mutex::new(String::new());
 pub struct Recorder {
     pub jvm: Jvm,
     pub rewriter: Rewriter,
+    pub known_fields: KnownFields,
     pub output: Output,
     registry: Mutex<Registry>,
 }
@@ -72,8 +73,13 @@ impl Recorder {
             models,
         };
         output.record(&Record::Process(describe_process(&jvm, options)));
-        let recorder =
-            RECORDER.get_or_init(|| Recorder { jvm, rewriter, output, registry: Mutex::default() });
+        let recorder = RECORDER.get_or_init(|| Recorder {
+            jvm,
+            rewriter,
+            known_fields: KnownFields::default(),
+            output,
+            registry: Mutex::default(),
+        });
         for pattern in recorder.rewriter.scope.unreachable() {
             recorder.note_gap(pattern, "it is not traced: the recorder itself runs on this part of the JDK");
         }

@@ -70,6 +70,16 @@ impl<'a> Instruction<'a> {
         Kind::ALL.get(usize::from(form / 4)).map(|&kind| (u16::from(form % 4), kind))
     }
 
+    /// The int that it pushes, if that is in the instruction itself.
+    pub fn small_int(&self) -> Option<i16> {
+        match *self.bytes {
+            [opcode @ ICONST_M1..=ICONST_5] => Some(i16::from(opcode) - i16::from(ICONST_0)),
+            [BIPUSH, value] => Some((value as i8).into()),
+            [SIPUSH, high, low] => Some(i16::from_be_bytes([high, low])),
+            _ => None,
+        }
+    }
+
     /// What an `iinc` adds.
     pub fn increment(&self) -> Option<i16> {
         match *self.bytes {

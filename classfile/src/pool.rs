@@ -104,6 +104,12 @@ impl<'a> Pool<'a> {
         Ok(&body[2..2 + usize::from(u16_at(body, 0))])
     }
 
+    /// `None` unless the constant is an int, float, long or double.
+    pub fn number_bytes(&self, index: u16) -> Option<&'a [u8]> {
+        let narrow = self.entry(index, &[INTEGER, FLOAT]).map(|entry| &entry[..4]);
+        narrow.or_else(|_| self.entry(index, &[LONG, DOUBLE]).map(|entry| &entry[..8])).ok()
+    }
+
     pub fn class_name(&self, index: u16) -> Result<&'a [u8], Error> {
         self.utf8(u16_at(self.entry(index, &[CLASS])?, 0))
     }

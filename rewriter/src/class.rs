@@ -11,7 +11,7 @@ use crate::models::RuleId;
 use crate::probe::{PROBES_CLASS, Probe};
 use crate::scope::lambda_host;
 use crate::spin::{self, SpunArray};
-use crate::{MemberName, Rewriter, Rewritten, Role, idioms, is_jdk_name, jacoco};
+use crate::{MemberName, Neighbours, Rewriter, Rewritten, Role, idioms, is_jdk_name, jacoco};
 
 /// Holds an object's id. Being private and transient, it is not serialised and leaves the default
 /// `serialVersionUID` alone; the agent hides it from reflection.
@@ -25,6 +25,7 @@ pub struct Context<'a> {
     pub internal_name: &'a [u8],
     /// The access flags of its own fields, by name and descriptor.
     pub fields: FxHashMap<(&'a [u8], &'a [u8]), u16>,
+    pub neighbours: Option<Neighbours<'a>>,
     /// Whether running its static methods may wait for a static initialiser.
     pub may_have_initializer: bool,
     pub rules: Vec<RuleId>,
@@ -43,7 +44,12 @@ pub struct Constants {
     pub depth: u16,
 }
 
-pub fn rewrite(rewriter: &Rewriter, bytes: &[u8], role: Role) -> Result<Option<Rewritten>, Error> {
+pub fn rewrite(
+    rewriter: &Rewriter,
+    bytes: &[u8],
+    role: Role,
+    neighbours: Option<Neighbours>,
+) -> Result<Option<Rewritten>, Error> {
     let class = ClassFile::parse(bytes)?;
     if class.access_flags & access::MODULE != 0 || class.pool.mentions_class(PROBES_CLASS) {
         return Ok(None);
@@ -54,9 +60,12 @@ pub fn rewrite(rewriter: &Rewriter, bytes: &[u8], role: Role) -> Result<Option<R
         Role::Jdk => Coverage::Nothing,
         Role::Untouched => return Ok(None),
     };
+    if let Some(neighbours) = neighbours {
+        neighbours.learn(&class)?;
+    }
     // Taking probes from the whole class leaves its last methods as much room as its first.
     for most in down_from(wanted) {
-        match Context::new(rewriter, class.clone(), role)?.rewrite(&class, wanted, most) {
+        match Context::new(rewriter, class.clone(), role, neighbours)?.rewrite(&class, wanted, most) {
             Err(Error::PoolFull) => {}
             outcome => return outcome,
         }
@@ -82,7 +91,12 @@ pub fn binary_name(internal: &[u8]) -> String {
 }
 
 impl<'a> Context<'a> {
-    fn new(rewriter: &'a Rewriter, class: ClassFile<'a>, role: Role) -> Result<Context<'a>, Error> {
+    fn new(
+        rewriter: &'a Rewriter,
+        class: ClassFile<'a>,
+        role: Role,
+        neighbours: Option<Neighbours<'a>>,
+    ) -> Result<Context<'a>, Error> {
         let pool = &class.pool;
         let signature = |member: &Member| Ok((pool.utf8(member.name)?, pool.utf8(member.descriptor)?));
         let declares = |name: &[u8]| class.methods.iter().any(|it| signature(it) == Ok((name, b"()V")));
@@ -106,6 +120,7 @@ impl<'a> Context<'a> {
                 .iter()
                 .map(|it| Ok((signature(it)?, it.access_flags)))
                 .collect::<Result<_, Error>>()?,
+            neighbours,
             may_have_initializer: inherits_from_application || declares(b"<clinit>"),
             rules: rewriter.models.rules_in(&code.name, is_application && declares(b"finalize")),
             spun_arrays: Vec::new(),

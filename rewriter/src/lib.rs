@@ -6,10 +6,12 @@
 #![forbid(unsafe_code)]
 
 pub mod ahead;
+mod batches;
 mod class;
 mod flow;
 mod idioms;
 mod jacoco;
+mod known;
 mod loops;
 mod method;
 pub mod models;
@@ -18,10 +20,12 @@ mod probe;
 mod rewritten;
 mod scope;
 mod spin;
+mod values;
 
 use unravel_trace_format::Detail;
 
 pub use class::{ID_FIELD, class_name, with_id_field, without_lambda_counter};
+pub use known::{KnownFields, Neighbours};
 pub use pattern::Pattern;
 pub use rewritten::{MemberName, Rewritten, SiteFacts};
 pub use scope::{Role, Scope, is_jdk_name};
@@ -41,7 +45,17 @@ impl Rewriter {
     /// A method or pool that would outgrow the JVM's limits is no error: it gets fewer probes, and
     /// [`Rewritten::gaps`] says so.
     pub fn rewrite(&self, bytes: &[u8], role: Role) -> Result<Option<Rewritten>, Error> {
-        class::rewrite(self, bytes, role)
+        class::rewrite(self, bytes, role, None)
+    }
+
+    /// The same for a class that is being loaded, which joins its `neighbours`.
+    pub fn rewrite_among(
+        &self,
+        bytes: &[u8],
+        role: Role,
+        neighbours: Neighbours,
+    ) -> Result<Option<Rewritten>, Error> {
+        class::rewrite(self, bytes, role, Some(neighbours))
     }
 
     /// Whether a class of this binary name could get probes, so that most of the JDK need not be parsed.

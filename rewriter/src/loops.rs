@@ -1,5 +1,5 @@
-//! Finds the accesses in a method's innermost loops that are the same each time round, or that step through an
-//! array. Their probes can keep what they know in a local variable, where the others must consult the filter.
+//! Finds the accesses in a method's innermost loops that are to the same variable or array each time
+//! round. Their probes can keep what they know in a local variable, where the others must consult the filter.
 //!
 //! Only loops that call nothing qualify. The probes notice by themselves when the thread has synchronised.
 
@@ -14,7 +14,7 @@ use crate::flow::Flow;
 /// As many as `UnravelLoops.java` has bits for.
 const INVARIANT_READS: u8 = 48;
 /// Each takes a local.
-const STEPPING_ACCESSES: u16 = 8;
+const ARRAY_ACCESSES: u16 = 10;
 
 /// Keeps the analysis of a loop from being quadratic in a huge method.
 const MAX_LOOP_LENGTH: usize = 600;
@@ -34,6 +34,15 @@ pub enum Habit {
     Invariant(u8),
     /// An access to the next element of the same array, exactly once each time, with the number of its local.
     Stepping(u16),
+    /// Any other access, or batch of them, to the same array each time, with the number of its local.
+    SameArray(u16),
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Probed {
+    Not,
+    Alone,
+    FirstOfBatch,
 }
 
 struct Loop<'l, 'a> {
@@ -46,11 +55,11 @@ struct Loop<'l, 'a> {
 }
 
 impl Loops {
-    /// `is_probed` says which accesses are of interest, and `is_inert` which calls cannot synchronise.
+    /// `is_inert` says which calls cannot synchronise.
     pub fn find(
         code: &Code,
         pool: &Pool,
-        is_probed: impl Fn(usize) -> bool,
+        probed: impl Fn(usize) -> Probed,
         is_inert: impl Fn(usize) -> bool,
     ) -> Loops {
         let instructions = code.instructions.iter().enumerate();
@@ -66,7 +75,7 @@ impl Loops {
                 INVOKEVIRTUAL..=INVOKEDYNAMIC => is_inert(index),
                 opcode => !matches!(opcode, MONITORENTER | MONITOREXIT | JSR | JSR_W | RET),
             };
-            if !body.clone().all(is_calm) || !body.clone().any(&is_probed) {
+            if !body.clone().all(is_calm) || body.clone().all(|index| probed(index) == Probed::Not) {
                 continue;
             }
             // Some compilers put the test last, and jump to it.
@@ -85,7 +94,7 @@ impl Loops {
                 && !code.handlers.iter().any(|handler| body.contains(&handler.entry))
             {
                 let flow = flow.get_or_insert_with(|| Flow::of(code, pool));
-                loops.add(&Loop { code, pool, flow, body, shortcuts }, &is_probed);
+                loops.add(&Loop { code, pool, flow, body, shortcuts }, &probed);
             }
         }
         loops
@@ -95,16 +104,18 @@ impl Loops {
         self.entries.values().copied().max().unwrap_or(0)
     }
 
-    fn add(&mut self, cycle: &Loop, is_probed: impl Fn(usize) -> bool) {
+    fn add(&mut self, cycle: &Loop, probed: impl Fn(usize) -> Probed) {
         let (mut bits, mut locals) = (0, 1);
-        for index in cycle.body.clone().filter(|&index| is_probed(index)) {
+        for index in cycle.body.clone().filter(|&index| probed(index) != Probed::Not) {
+            let is_alone = probed(index) == Probed::Alone;
             let is_read =
                 matches!(cycle.code.instructions[index].opcode, GETSTATIC | GETFIELD | IALOAD..=SALOAD);
-            if is_read && bits < INVARIANT_READS && cycle.is_invariant(Some(index), MAX_CHAIN) {
+            if is_alone && is_read && bits < INVARIANT_READS && cycle.is_invariant(Some(index), MAX_CHAIN) {
                 self.habits.insert(index, Habit::Invariant(bits));
                 bits += 1;
-            } else if locals <= STEPPING_ACCESSES && cycle.steps(index) {
-                self.habits.insert(index, Habit::Stepping(locals));
+            } else if locals <= ARRAY_ACCESSES && cycle.has_same_array(index) {
+                let habit = if is_alone && cycle.steps(index) { Habit::Stepping } else { Habit::SameArray };
+                self.habits.insert(index, habit(locals));
                 locals += 1;
             }
         }
@@ -145,12 +156,14 @@ impl Loop<'_, '_> {
         }
     }
 
-    fn steps(&self, access: usize) -> bool {
+    fn has_same_array(&self, access: usize) -> bool {
         matches!(self.code.instructions[access].opcode, IALOAD..=SALOAD | IASTORE..=SASTORE)
             && self.code.instructions[access].opcode != AASTORE
-            && self.always_runs(access)
             && self.is_invariant(self.operand(access, 0), MAX_CHAIN)
-            && self.counts(self.operand(access, 1), MAX_CHAIN)
+    }
+
+    fn steps(&self, access: usize) -> bool {
+        self.always_runs(access) && self.counts(self.operand(access, 1), MAX_CHAIN)
     }
 
     /// Whether the instruction gives one more each time.

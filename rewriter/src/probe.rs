@@ -84,6 +84,14 @@ probes! {
     ReadSameElement = long readSameElement(object, int, long, int, log, site);
     ReadNext = long readNext(object, int, long, log, site);
     WriteNext = long writeNext(object, int, long, log, site);
+    Fields1 = void fields1(object, int, log, site);
+    Fields2 = void fields2(object, object, int, log, site);
+    Fields3 = void fields3(object, object, object, int, log, site);
+    Leaf1 = void leaf1(object, int, site);
+    Leaf2 = void leaf2(object, object, int, site);
+    Leaf3 = void leaf3(object, object, object, int, site);
+    SomeElements = void someElements(object, int, int, log, site);
+    ElementsOfSame = long elementsOfSame(object, int, int, long, log, site);
     SpunElement = void spunElement(object, int, boolean, log, site);
     Copy = void copy(object, int, object, int, int, log, site);
     Elements = void elements(object, int, int, log, site);

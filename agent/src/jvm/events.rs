@@ -99,6 +99,7 @@ impl Agent for Events {
                 name: event.name_str().ok().flatten().map(|name| name.replace('/', ".")),
                 bytes: event.class_data(),
                 has_jdk_loader: recorder.jvm.is_jdk_loader(env, &loader),
+                loader: recorder.jvm.identity_hash(&loader),
                 replaces: replaced_fields.map(|fields| fields.iter().any(|field| field.name == ID_FIELD)),
             };
             let source = if context.jvmti().raw() != recorder.jvm.0.raw() {

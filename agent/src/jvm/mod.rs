@@ -56,6 +56,12 @@ impl Jvm {
         Some(self.is_jdk_loader(env, &loader))
     }
 
+    /// `None` for null.
+    pub fn identity_hash(&self, object: &JObject) -> Option<i32> {
+        // SAFETY: the reference is live for as long as it is borrowed, and JVMTI answers null with an error.
+        unsafe { self.0.get_object_hash_code(raw(object)) }.ok()
+    }
+
     pub fn is_jdk_loader(&self, env: &mut Env, loader: &JObject) -> bool {
         loader.is_null()
             || env.get_object_class(loader).ok().and_then(|class| self.class_name(&class)).as_deref()

@@ -146,7 +146,7 @@ fn rewrite<'l>(
     let bytes = env.convert_byte_array(&bytes).ok()?;
     let has_jdk_loader = recorder.jvm.is_jdk_loader(env, &loader);
     let rewritten = recorder.transform(
-        &Incoming { name: None, bytes: &bytes, has_jdk_loader, replaces: None },
+        &Incoming { name: None, bytes: &bytes, has_jdk_loader, loader: None, replaces: None },
         Source::Application,
     )?;
     env.byte_array_from_slice(&rewritten).ok()

@@ -149,6 +149,6 @@ fn sink_under_two(is_wide: bool) -> &'static [u8] {
 }
 
 /// By the opcode's place among the array loads or stores.
-fn element_kind(place: u8) -> Kind {
+pub(super) fn element_kind(place: u8) -> Kind {
     Kind::ALL.get(usize::from(place)).copied().unwrap_or(Kind::Int)
 }

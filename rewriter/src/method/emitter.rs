@@ -199,6 +199,16 @@ impl<'e, 'a> Emitter<'e, 'a> {
         self
     }
 
+    pub fn bits(&mut self, bits: u32) -> &mut Self {
+        if let Ok(small) = i16::try_from(bits) {
+            return self.int(small);
+        }
+        let added = self.context.class.pool.add_integer(bits as i32);
+        let constant = self.checked(added.map(|(index, _)| index));
+        self.asm().with_constant(LDC_W, constant);
+        self
+    }
+
     pub fn load(&mut self, kind: Kind, slot: u16) -> &mut Self {
         self.asm().load(kind, slot);
         self

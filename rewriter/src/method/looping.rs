@@ -30,6 +30,10 @@ impl Emitter<'_, '_> {
                 self.call_at(probe, site);
                 return;
             }
+            (Some(Habit::SameArray(local)), _) => {
+                // As a batch of one read or write.
+                return self.call_within(if probe == Probe::ReadElement { 1 } else { 2 }, local, site);
+            }
             (Some(Habit::Stepping(local)), Probe::ReadElement) => (Probe::ReadNext, local),
             (Some(Habit::Stepping(local)), _) => (Probe::WriteNext, local),
             (_, Probe::Read) => (Probe::ReadSame, 0),
@@ -42,6 +46,12 @@ impl Emitter<'_, '_> {
             self.int(bit.into());
         }
         self.call_at(probe, site).store(Kind::Long, slot);
+    }
+
+    /// The array and the first index of a batch are on the stack.
+    pub(super) fn call_within(&mut self, shape: u32, local: u16, site: SiteConstant) {
+        let slot = self.loop_slot(local);
+        self.bits(shape).load(Kind::Long, slot).call_at(Probe::ElementsOfSame, site).store(Kind::Long, slot);
     }
 
     fn clear_loop_locals(&mut self, count: u16) {

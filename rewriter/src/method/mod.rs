@@ -1,6 +1,7 @@
 //! Rewrites one method. Each submodule adds one kind of probe through the shared [`Emitter`].
 
 mod accesses;
+mod batching;
 mod callee;
 mod calls;
 mod emitter;
@@ -53,6 +54,7 @@ pub fn rewrite(
         let site = match step {
             Step::Nothing => None,
             Step::Call(call) => emitter.before_call(&plan, index, call)?,
+            Step::Batch(batch) => emitter.before_batch(&plan, batch)?,
             access => emitter.before_access(index, access, habit)?,
         };
         emitter.patch_jdk(index)?;
@@ -69,6 +71,7 @@ pub fn rewrite(
         match step {
             Step::Nothing => {}
             Step::Call(call) => emitter.after_call(&plan, call),
+            Step::Batch(batch) => emitter.after_batch(&plan, batch, site)?,
             access => emitter.after_access(index, access, habit, site)?,
         }
         emitter.after_delegation(&plan, index)?;

@@ -5,9 +5,10 @@ use unravel_classfile::opcode::*;
 use unravel_classfile::{Construction, Error, Phase, access};
 use unravel_trace_format::{Coverage, Idiom};
 
+use super::batching::Shared;
 use super::{Callee, Emitter};
 use crate::flow::Flow;
-use crate::loops::Loops;
+use crate::loops::{Loops, Probed};
 use crate::spin::SpunArray;
 use crate::{Role, idioms, jacoco};
 
@@ -19,6 +20,8 @@ pub enum Step {
     Element {
         is_spun: bool,
     },
+    /// The first of several accesses. The others have no step.
+    Batch(Box<Shared>),
     Monitor,
     /// A lambda keeps a reference.
     Capture,
@@ -28,6 +31,8 @@ pub enum Step {
 pub struct Plan {
     /// One for each instruction.
     pub steps: Vec<Step>,
+    /// For each instruction, whether it is an access that can neither synchronise nor publish an object.
+    pub is_plain: Vec<bool>,
     /// Whether the method keeps a log and a place on the shadow stack.
     pub has_frame: bool,
     /// Whether it touches memory that it has no probes for.
@@ -50,6 +55,7 @@ impl Plan {
         let needs_phases = method.is_constructor() && class.super_class != 0;
         let mut plan = Plan {
             steps: Vec::with_capacity(code.instructions.len()),
+            is_plain: vec![false; code.instructions.len()],
             has_frame: false,
             is_opaque: false,
             uses_class: false,
@@ -83,6 +89,12 @@ impl Plan {
             plan.find_entries(method);
             if method.records_accesses() && !method.is_full() {
                 plan.loops = plan.find_loops(method);
+                if method.context.rules.is_empty()
+                    && plan.share_probes(method)
+                    && !plan.loops.habits.is_empty()
+                {
+                    plan.loops = plan.find_loops(method);
+                }
             }
         }
         Ok(plan)
@@ -133,6 +145,8 @@ impl Plan {
                 }
                 _ => Step::Nothing,
             };
+            self.is_plain[index] |=
+                matches!(step, Step::Element { is_spun: false }) && instruction.opcode != AASTORE;
             self.steps.push(step);
         }
         Ok(())
@@ -141,7 +155,10 @@ impl Plan {
     fn field_step(&mut self, method: &Emitter, index: usize, is_spin_read: bool) -> Result<Step, Error> {
         let (field, opcode) = (method.member_at(index)?, method.code.instructions[index].opcode);
         let is_own = field.owner == method.context.internal_name;
-        let flags = method.context.fields.get(&(field.name, field.descriptor)).filter(|_| is_own);
+        let is_static = matches!(opcode, GETSTATIC | PUTSTATIC);
+        let own_flags = method.context.fields.get(&(field.name, field.descriptor)).filter(|_| is_own);
+        let flags =
+            own_flags.copied().or_else(|| method.context.neighbours.filter(|_| !is_static)?.flags_of(field));
         let has = |flag| flags.is_some_and(|flags| flags & flag != 0);
         let is_reference = matches!(field.descriptor.first(), Some(b'L' | b'['));
         if matches!(self.phase(index), Phase::Early { stores_to_this: true, .. }) {
@@ -154,7 +171,6 @@ impl Plan {
         if jacoco::is_own_member(field.name) {
             return Ok(Step::Nothing);
         }
-        let is_static = matches!(opcode, GETSTATIC | PUTSTATIC);
         // Static code of the class itself has told of using it on entry.
         let may_await_initializer = match flags {
             _ if !is_static => false,
@@ -172,6 +188,10 @@ impl Plan {
             _ => false,
         };
         self.is_opaque |= !method.records_accesses() && !has(access::FINAL | access::VOLATILE);
+        let is_spun =
+            is_spin_read || method.context.out.spun.iter().any(|spun| spun.name.as_bytes() == field.name);
+        self.is_plain[index] = flags.is_some()
+            && !(has(access::VOLATILE) || is_spun || may_await_initializer || (is_write && is_reference));
         let pool = &method.context.class.pool;
         let is_lazy = is_write && idioms::is_lazy_write(method.code, index, pool, method.signature.result);
         let idiom = match () {
@@ -183,13 +203,14 @@ impl Plan {
     }
 
     fn find_loops(&self, method: &Emitter) -> Loops {
-        let is_probed = |index: usize| match self.steps[index] {
-            Step::Field { idiom } => idiom != Some(Idiom::SpinRead),
-            Step::Element { is_spun } => !is_spun,
-            _ => false,
+        let probed = |index: usize| match self.steps[index] {
+            Step::Field { idiom } if idiom != Some(Idiom::SpinRead) => Probed::Alone,
+            Step::Element { is_spun: false } => Probed::Alone,
+            Step::Batch(_) => Probed::FirstOfBatch,
+            _ => Probed::Not,
         };
         let is_inert = |index: usize| matches!(&self.steps[index], Step::Call(callee) if callee.is_inert);
-        Loops::find(method.code, &method.context.class.pool, is_probed, is_inert)
+        Loops::find(method.code, &method.context.class.pool, probed, is_inert)
     }
 
     fn find_entries(&mut self, method: &Emitter) {

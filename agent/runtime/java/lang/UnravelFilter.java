@@ -50,11 +50,17 @@ class UnravelFilter {
     int unfolded;
 
     @ForceInline
-    final boolean has(int group, long number, long bit) {
+    final boolean has(int group, long number, long bits) {
+        return lacks(group, number, bits) == 0;
+    }
+
+    /** 0 if the entry has all those bits. */
+    @ForceInline
+    final long lacks(int group, long number, long bits) {
         long entry = table + (place(group, number) & offsetMask);
         // One branch, not two: the compiler's time goes by their number.
         long mismatch = UNSAFE.getLong(null, entry) ^ (span | (long) group << 40 | number);
-        return (mismatch | ~UNSAFE.getLong(null, entry + 8) & bit) == 0;
+        return mismatch | ~UNSAFE.getLong(null, entry + 8) & bits;
     }
 
     /** Notes an access to one of an entry's variables, and says whether it must be recorded. */

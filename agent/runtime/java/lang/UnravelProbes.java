@@ -2,6 +2,7 @@ package java.lang;
 
 import static java.lang.UnravelAgent.FULL;
 import static java.lang.UnravelAgent.UNSAFE;
+import static java.lang.UnravelBatches.lacks;
 
 import java.lang.reflect.Field;
 import jdk.internal.vm.annotation.DontInline;
@@ -301,6 +302,99 @@ public final class UnravelProbes {
         } catch (VirtualMachineError | RuntimeException e) {
             UnravelAgent.failure = e;
             return 0;
+        }
+    }
+
+    // Several accesses at once, in folded detail. One probe for any number of objects would be too large to inline.
+
+    @Hidden
+    public static void someElements(Object array, int index, int shape, UnravelLog log, int site) {
+        try {
+            if (!UnravelBatches.hasElements(log, site, array, index, shape)) UnravelBatches.elements(log, site, array, index, shape);
+        } catch (VirtualMachineError | RuntimeException e) {
+            UnravelAgent.failure = e;
+        }
+    }
+
+    /** In a loop that uses the same array each time. */
+    @Hidden
+    public static long elementsOfSame(Object array, int index, int shape, long state, UnravelLog log, int site) {
+        try {
+            return UnravelBatches.hasElementsOfSame(log, state, index, shape) ? state : UnravelBatches.elements(log, site, array, index, shape);
+        } catch (VirtualMachineError | RuntimeException e) {
+            UnravelAgent.failure = e;
+            return 0;
+        }
+    }
+
+    @Hidden
+    public static void fields1(Object first, int shape, UnravelLog log, int site) {
+        try {
+            if (lacks(log, site, first) != 0) {
+                UnravelBatches.fields(log, site, first, null, null, shape);
+            }
+        } catch (VirtualMachineError | RuntimeException e) {
+            UnravelAgent.failure = e;
+        }
+    }
+
+    @Hidden
+    public static void fields2(Object first, Object second, int shape, UnravelLog log, int site) {
+        try {
+            if ((lacks(log, site, first) | lacks(log, site + 1, second)) != 0) {
+                UnravelBatches.fields(log, site, first, second, null, shape);
+            }
+        } catch (VirtualMachineError | RuntimeException e) {
+            UnravelAgent.failure = e;
+        }
+    }
+
+    @Hidden
+    public static void fields3(Object first, Object second, Object third, int shape, UnravelLog log, int site) {
+        try {
+            if ((lacks(log, site, first) | lacks(log, site + 1, second) | lacks(log, site + 2, third)) != 0) {
+                UnravelBatches.fields(log, site, first, second, third, shape);
+            }
+        } catch (VirtualMachineError | RuntimeException e) {
+            UnravelAgent.failure = e;
+        }
+    }
+
+    // The only probe of a method that calls nothing, and has no frame.
+
+    @Hidden
+    public static void leaf1(Object first, int shape, int site) {
+        try {
+            UnravelLog log = UnravelBatches.logOfLeaf(site);
+            if (lacks(log, site, first) != 0) {
+                UnravelBatches.fieldsInLeaf(site, first, null, null, shape);
+            }
+        } catch (VirtualMachineError | RuntimeException e) {
+            UnravelAgent.failure = e;
+        }
+    }
+
+    @Hidden
+    public static void leaf2(Object first, Object second, int shape, int site) {
+        try {
+            UnravelLog log = UnravelBatches.logOfLeaf(site);
+            if ((lacks(log, site, first) | lacks(log, site + 1, second)) != 0) {
+                UnravelBatches.fieldsInLeaf(site, first, second, null, shape);
+            }
+        } catch (VirtualMachineError | RuntimeException e) {
+            UnravelAgent.failure = e;
+        }
+    }
+
+    @Hidden
+    public static void leaf3(Object first, Object second, Object third, int shape, int site) {
+        try {
+            UnravelLog log = UnravelBatches.logOfLeaf(site);
+            if ((lacks(log, site, first) | lacks(log, site + 1, second) | lacks(log, site + 2, third)) != 0) {
+                UnravelBatches.fieldsInLeaf(site, first, second, third, shape);
+            }
+        } catch (VirtualMachineError | RuntimeException e) {
+            UnravelAgent.failure = e;
         }
     }
 

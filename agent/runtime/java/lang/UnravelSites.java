@@ -36,7 +36,7 @@ final class UnravelSites {
 
     /** The agent stops rewriting before its sites outgrow this. */
     @Stable private static final long[][] PAGES = new long[1 << 14][];
-    private static final UnravelSpinLock LOCK = new UnravelSpinLock();
+    static final UnravelSpinLock LOCK = new UnravelSpinLock();
 
     private UnravelSites() {}
 

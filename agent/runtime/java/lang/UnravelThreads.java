@@ -36,6 +36,13 @@ final class UnravelThreads {
         return first != null && first.thread == id ? first : findOrCreate(id);
     }
 
+    @ForceInline
+    static UnravelLog currentOrOff() {
+        long id = idOf(Thread.currentThread());
+        UnravelLog first = LOGS[(int) id & MASK];
+        return first != null && first.thread == id ? first : UnravelLog.OFF;
+    }
+
     /** Null if the thread has not recorded anything. */
     static UnravelLog existing() {
         long id = idOf(Thread.currentThread());
