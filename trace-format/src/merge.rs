@@ -45,7 +45,10 @@ impl<'a> Merged<'a> {
                     #[inline(always)]
                     |event| match event {
                         Event::Time(time) if others < time => ControlFlow::Break(time),
-                        _ => ControlFlow::Continue(take(thread, event)),
+                        _ => {
+                            take(thread, event);
+                            ControlFlow::Continue(())
+                        }
                     },
                 );
                 match later {

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use unravel_analyzer::{Certainty, Finding, PassName, analyze};
+use unravel_analyzer::{Certainty, Finding, PassName, Rule, analyze};
 
 use crate::random::{self, Shape};
 use crate::script::{self, Script, conflict, findings};
@@ -120,4 +120,32 @@ fn export_keeps_happens_before() {
             found.iter().map(|it| it.subject.split('#').next().unwrap().into()).collect();
         assert_eq!(found, naive::subjects(&script, &naive::races(&script)), "{script:?}");
     }
+}
+
+/// `serial` needs every access, so with it the other passes replay the whole trace too.
+#[test]
+fn abridging_a_trace_changes_no_finding() {
+    let quiet = Shape { steps: 100, locking: 20, signalling: 55, ..MIXED };
+    let mut with_atomicity = 0;
+    for (seed, script) in runs(600, &[MIXED, quiet, Shape { is_careful: true, ..quiet }]) {
+        let script = random::with_calls(seed, &script);
+        let trace = script::trace(&script);
+        let found = |passes: &[PassName]| -> (Vec<_>, Vec<_>) {
+            analyze(&trace, passes).findings.into_iter().partition(|it| it.rule == Rule::Atomicity)
+        };
+        let [races, lockset, deadlocks, blocks, reduction, _, serial] = PassName::ALL;
+        let (abridged, whole) = (
+            found(&[races, lockset, deadlocks, blocks, reduction]),
+            found(&[races, lockset, deadlocks, blocks, reduction, serial]),
+        );
+        assert_eq!(abridged.1, whole.1, "seed {seed}: {script:?}");
+        let by_serial = found(&[serial]).0;
+        assert_eq!(
+            subjects(abridged.0.iter().chain(&by_serial)),
+            subjects(&whole.0),
+            "seed {seed}: {script:?}"
+        );
+        with_atomicity += u32::from(abridged.0.len() > by_serial.len());
+    }
+    assert!(with_atomicity > 50, "only {with_atomicity} runs showed more than `serial` does");
 }

@@ -200,3 +200,26 @@ fn as_run(first: Op, second: Op) -> Option<Op> {
     let indices = Indices { start, stride: next as i32 - start as i32, count: 2 };
     (access == next_access && start != next).then_some(Op::Run(access, array, indices))
 }
+
+/// Adds calls, some of methods that should be atomic, and stores to final fields.
+pub fn with_calls(seed: u64, script: &Script) -> Script {
+    let (mut random, mut depths, mut called) = (Rng::with_seed(seed), HashMap::new(), Script::new());
+    for &(thread, op) in script {
+        called.push((thread, op));
+        let depth: &mut u32 = depths.entry(thread).or_default();
+        called.extend(match random.u32(..12) {
+            _ if matches!(op, Op::End | Op::Wait(_)) => None,
+            0..3 => {
+                *depth += 1;
+                Some((thread, Op::Call(["atomicA", "atomicB", "atomicC", "helper"][random.usize(..4)])))
+            }
+            3..5 if *depth > 0 => {
+                *depth -= 1;
+                Some((thread, Op::Return))
+            }
+            5 => Some((thread, Op::StoreFinal(random.u64(1..7), random.u64(1..7)))),
+            _ => None,
+        });
+    }
+    called
+}
