@@ -1,6 +1,7 @@
 //! The fields of the classes that a JVM has loaded so far. A method that uses one can then get the probes that
 //! it would get for a field of its own class, which are fewer.
 
+use std::collections::hash_map::Entry;
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
@@ -39,8 +40,8 @@ impl Neighbours<'_> {
         });
         let fields = fields.collect::<Result<Vec<_>, Error>>()?;
         let mut tables = self.tables();
-        if !tables.superclasses.contains_key(&key) {
-            tables.superclasses.insert(key, superclass);
+        if let Entry::Vacant(entry) = tables.superclasses.entry(key) {
+            entry.insert(superclass);
             tables.flags.extend(fields);
         }
         Ok(())

@@ -102,10 +102,8 @@ impl<'a> Replay<'a> {
                 events += 1;
                 match event {
                     Event::Push { .. } | Event::Pop { .. } | Event::At { .. } => {}
-                    Event::Field { access, object, field, .. } => {
-                        if !census.is_final(field) {
-                            observer.access(&mut replay, access, Target::Field { object, field });
-                        }
+                    Event::Field { access, object, field, .. } if !census.is_final(field) => {
+                        observer.access(&mut replay, access, Target::Field { object, field });
                     }
                     Event::Elements { access, array, class, indices, .. } => {
                         observer.access(&mut replay, access, Target::Elements { array, class, indices });
