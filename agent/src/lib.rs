@@ -3,6 +3,7 @@
 //! Events never pass through here. The probe runtime, written in Java under `runtime/`, stores them
 //! straight into the mapped file, and calls back only for a chunk or to describe something new.
 
+mod build_tools;
 mod jvm;
 mod loading;
 mod natives;

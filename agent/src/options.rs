@@ -14,6 +14,7 @@ const USAGE: &str = "The agent's options, separated by commas, are:
   exclude=PATTERN     classes not to trace (may be repeated)
   max-size=N[k|m|g]   the size at which recording stops (default: 4g)
   models=FILE         your own synchronisation (may be repeated)
+  build-tools         record this JVM even if it is Maven's or Gradle's own
 In a value, write a comma as %2C and a percent sign as %25.";
 
 #[derive(Debug, PartialEq)]
@@ -24,6 +25,7 @@ pub struct Options {
     pub exclude: Vec<String>,
     pub max_size: u64,
     pub models: Vec<PathBuf>,
+    pub build_tools: bool,
 }
 
 impl Options {
@@ -35,6 +37,7 @@ impl Options {
             exclude: Vec::new(),
             max_size: 4 << 30,
             models: Vec::new(),
+            build_tools: false,
         };
         for option in text.split(|&byte| byte == b',').filter(|option| !option.is_empty()) {
             let shown = String::from_utf8_lossy(option);
@@ -62,6 +65,8 @@ impl Options {
             b"exclude" => self.exclude.push(text),
             b"max-size" => self.max_size = parse_max_size(&text)?,
             b"models" => self.models.push(OsString::from_vec(value).into()),
+            b"build-tools" if is_empty => self.build_tools = true,
+            b"build-tools" => return Err("it takes no value".to_owned()),
             _ => return Err("there is no such option".to_owned()),
         }
         Ok(())

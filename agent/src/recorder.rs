@@ -8,6 +8,7 @@ use unravel_rewriter::models::Models;
 use unravel_rewriter::{KnownFields, Rewriter, Scope};
 use unravel_trace_format::{Ending, Gap, Process, Record};
 
+use crate::build_tools::is_build_tool;
 use crate::jvm::Jvm;
 use crate::options::Options;
 use crate::output::Output;
@@ -44,6 +45,16 @@ impl Recorder {
                 first.output.path.display()
             ));
             return Ok(None);
+        }
+        let command = jvm.property("sun.java.command");
+        // Scripts run `java -version`, and its empty trace would pass for a recorded program.
+        let runs_nothing = command.is_empty() && jvm.property("sun.java.launcher") == "SUN_STANDARD";
+        if runs_nothing || (is_build_tool(&command) && !options.build_tools) {
+            return Ok(None);
+        }
+        let machine = jvm.property("java.vm.name");
+        if machine.contains("J9") {
+            return unrecorded(format!("a HotSpot JVM is needed, and this is {machine}"));
         }
         let version = jvm.property("java.vm.specification.version");
         if !version.parse().is_ok_and(|feature: u32| feature >= OLDEST_JDK) {

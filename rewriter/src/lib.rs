@@ -28,7 +28,7 @@ pub use class::{ID_FIELD, class_name, with_id_field, without_lambda_counter};
 pub use known::{KnownFields, Neighbours};
 pub use pattern::Pattern;
 pub use rewritten::{MemberName, Rewritten, SiteFacts};
-pub use scope::{Role, Scope, is_jdk_name};
+pub use scope::{Role, Scope, is_jdk_name, is_test_framework};
 pub use unravel_classfile::Error;
 
 use crate::models::Models;

@@ -48,6 +48,26 @@ const TRACEABLE: [&str; 3] =
 
 const OTHER_TOOLS: [&str; 2] = ["org.jacoco.agent.rt.", "java.lang.Unravel"];
 
+/// What runs and supports tests. These are excluded unless an `include` pattern lies inside them.
+const TEST_FRAMEWORKS: [&str; 16] = [
+    "org.junit",
+    "junit",
+    "org.opentest4j",
+    "org.testng",
+    "org.spockframework",
+    "net.jqwik",
+    "org.hamcrest",
+    "org.assertj",
+    "org.awaitility",
+    "org.mockito",
+    "net.bytebuddy",
+    "org.objenesis",
+    "org.apache.maven.surefire",
+    "org.apache.maven.plugin.surefire",
+    "org.gradle",
+    "worker.org.gradle",
+];
+
 impl Scope {
     pub fn new(include: &[String], exclude: &[String]) -> Scope {
         let include = include.iter().map(|text| Pattern::new(text));
@@ -66,11 +86,18 @@ impl Scope {
         if has_jdk_loader || is_jdk_name(name) {
             let is_traced = !is_excluded && any_matches(&self.jdk, name) && can_trace(name);
             if is_traced { Role::TracedJdk } else { Role::Jdk }
-        } else if !is_excluded && (self.application.is_empty() || any_matches(&self.application, name)) {
+        } else if !is_excluded && self.includes(name) {
             Role::Traced
         } else {
             Role::Excluded
         }
+    }
+
+    fn includes(&self, name: &str) -> bool {
+        if is_test_framework(name) {
+            return self.application.iter().any(|it| is_test_framework(it.prefix()) && it.matches(name));
+        }
+        self.application.is_empty() || any_matches(&self.application, name)
     }
 
     pub fn reaches_jdk(&self) -> bool {
@@ -88,16 +115,24 @@ impl Scope {
 
 /// Whether a binary name lies in one of the JDK's packages, or is that of a proxy which the JDK made.
 pub fn is_jdk_name(name: &str) -> bool {
-    let is_in = |package: &str| name.strip_prefix(package).is_some_and(|rest| rest.starts_with('.'));
     let could_be = ["java", "jdk.", "sun.", "com.sun.", "org.ietf.", "org.w3c.", "org.xml."];
     if name.starts_with("java.") {
         return true;
     }
     if could_be.iter().any(|start| name.starts_with(start)) {
-        return JDK_PACKAGES.split(' ').any(is_in);
+        return JDK_PACKAGES.split(' ').any(|package| is_in(package, name));
     }
     let stem = name.trim_end_matches(|it: char| it.is_ascii_digit());
     stem == "$Proxy" || stem.ends_with(".$Proxy")
+}
+
+/// Whether a binary name is part of a test framework, or of a build tool's runner for one.
+pub fn is_test_framework(name: &str) -> bool {
+    TEST_FRAMEWORKS.iter().any(|package| is_in(package, name))
+}
+
+fn is_in(package: &str, name: &str) -> bool {
+    name.strip_prefix(package).is_some_and(|rest| rest.starts_with('.'))
 }
 
 /// Older JDKs number the classes of lambdas in the order they are made.
@@ -130,6 +165,16 @@ mod tests {
         assert_eq!(narrowing.role("com.acme.Cache", false), Role::Traced);
         assert_eq!(narrowing.role("com.acme.CacheTest", false), Role::Excluded);
         assert_eq!(narrowing.role("org.other.Cache", false), Role::Excluded);
+    }
+
+    #[test]
+    fn a_test_framework_is_traced_only_if_it_is_named() {
+        for (include, expected) in
+            [(&[][..], Role::Excluded), (&["org.*"], Role::Excluded), (&["org.junit.*"], Role::Traced)]
+        {
+            assert_eq!(scope(include, &[]).role("org.junit.Assert", false), expected, "{include:?}");
+        }
+        assert_eq!(scope(&[], &[]).role("org.junitpioneer.Retry", false), Role::Traced);
     }
 
     #[test]
