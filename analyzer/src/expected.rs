@@ -81,7 +81,7 @@ fn is_atomic_by_default(class: &ClassCode, method: &Method) -> bool {
         && !is_test(class, method)
 }
 
-fn is_test(class: &ClassCode, method: &Method) -> bool {
+pub fn is_test(class: &ClassCode, method: &Method) -> bool {
     let is_marked = |name: &String| {
         name.ends_with("Test") || TEST_FRAMEWORKS.iter().any(|package| name.starts_with(package))
     };

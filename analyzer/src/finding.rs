@@ -1,7 +1,7 @@
 //! What the passes find, as plain data. It serialises to the JSON that `docs/findings.md` describes.
 
-use std::collections::BTreeMap;
 use std::collections::btree_map::Entry;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 
 use serde::Serialize;
@@ -18,6 +18,8 @@ pub struct Finding {
     pub certainty: Certainty,
     pub count: u64,
     pub likely_benign: bool,
+    /// The test methods that it happened in, once [`name_tests`](crate::name_tests) has looked.
+    pub tests: BTreeSet<String>,
     #[serde(flatten)]
     pub evidence: Evidence,
 }
@@ -64,6 +66,20 @@ pub struct Conflict {
     pub accesses: [AccessReport; 2],
     /// Where else accesses conflict for the same cause.
     pub other_sites: Vec<Frame>,
+    /// Where the variable is accessed under a lock, once for each such lock. These need not conflict.
+    pub locked_sites: Vec<LockedSite>,
+    /// The innermost frames of every conflicting pair.
+    #[serde(skip)]
+    pub site_pairs: BTreeSet<[Option<Frame>; 2]>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct LockedSite {
+    pub site: Frame,
+    /// Its stack has only the innermost frame.
+    pub lock: HeldLock,
+    /// Whether the lock is the very object that is accessed.
+    pub own_lock: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
@@ -160,6 +176,15 @@ pub fn merge(findings: impl IntoIterator<Item = Finding>) -> Vec<Finding> {
 }
 
 impl Finding {
+    /// Where it shows its threads: at the accesses, at the locks that they ask for, or at the steps.
+    pub fn places(&self) -> Vec<(&ThreadReport, &[Frame])> {
+        match &self.evidence {
+            Evidence::Conflict(it) => it.accesses.iter().map(|it| (&it.thread, &it.stack[..])).collect(),
+            Evidence::Cycle { cycle } => cycle.iter().map(|it| (&it.thread, &it.wants.stack[..])).collect(),
+            Evidence::Interleaving(it) => it.steps.iter().map(|it| (&it.thread, &it.stack[..])).collect(),
+        }
+    }
+
     /// Lower is more pressing.
     pub(crate) fn rank(&self) -> impl Ord + use<> {
         let breach = match &self.evidence {
@@ -179,9 +204,14 @@ impl Finding {
             std::mem::swap(self, &mut other);
         }
         self.count += other.count;
+        self.tests.extend(other.tests);
         match (&mut self.evidence, other.evidence) {
             (Evidence::Conflict(kept), Evidence::Conflict(other)) => {
                 kept.spin_flag |= other.spin_flag;
+                kept.site_pairs.extend(other.site_pairs);
+                let mut locked = other.locked_sites;
+                locked.retain(|new| kept.locked_sites.iter().all(|known| known.site != new.site));
+                kept.locked_sites.extend(locked);
                 let shown = other.accesses.into_iter().filter_map(|access| access.stack.into_iter().next());
                 kept.add_sites(shown.chain(other.other_sites));
             }
@@ -205,6 +235,8 @@ impl Conflict {
 }
 
 impl Rule {
+    pub const ALL: [Rule; 4] = [Rule::Deadlock, Rule::DataRace, Rule::Atomicity, Rule::LockDiscipline];
+
     pub fn name(self) -> &'static str {
         match self {
             Rule::Deadlock => "deadlock",

@@ -24,18 +24,20 @@ mod shadow;
 pub mod stats;
 pub mod std_text;
 mod survey;
+mod test_names;
 
 use serde::Serialize;
 use unravel_trace_format::Trace;
 
 pub use finding::{
     AccessKind, AccessReport, Certainty, Conflict, CycleStep, Evidence, Finding, Frame, HeldLock, HoldMode,
-    Rule, ThreadReport, ThreadStart, VariableKind, merge,
+    LockedSite, Rule, ThreadReport, ThreadStart, VariableKind, merge,
 };
 pub use interleaving::{Action, Breach, Interleaving, Turn};
 pub use notes::{Note, NoteKind};
 use passes::Outcome;
 pub use passes::PassName;
+pub use test_names::name_tests;
 
 /// Runs the passes. A partial or damaged trace is analysed as far as it goes. A pass that
 /// [cannot read](PassName::can_read) the trace is left out, and a note says so.

@@ -1,17 +1,19 @@
 //! Collects pairs of conflicting accesses, and makes one finding of all those with one cause.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use petgraph::unionfind::UnionFind;
 use rustc_hash::FxHashMap;
 use unravel_trace_format::{Access, Catalog, ClassId, FieldId, ObjectId, SiteId};
 
+use super::guards::Guards;
 use super::triage::{self, Triage};
 use crate::replay::{Record, Replay, Target};
 use crate::{Certainty, Conflict, Evidence, Finding, Frame, Rule, VariableKind, describe, std_text};
 
 #[derive(Default)]
 pub struct Conflicts {
+    pub guards: Guards,
     places: FxHashMap<Key, usize>,
     /// The first pair of each kind, and how many there were.
     pairs: Vec<(Pair, u64)>,
@@ -79,12 +81,19 @@ impl Conflicts {
         }
         groups
             .into_values()
-            .filter_map(|(pairs, count)| finding(rule, &pairs, count, &triage, replay))
+            .filter_map(|(pairs, count)| finding(rule, &pairs, count, &triage, &self.guards, replay))
             .collect()
     }
 }
 
-fn finding(rule: Rule, pairs: &[&Pair], count: u64, triage: &Triage, replay: &Replay) -> Option<Finding> {
+fn finding(
+    rule: Rule,
+    pairs: &[&Pair],
+    count: u64,
+    triage: &Triage,
+    guards: &Guards,
+    replay: &Replay,
+) -> Option<Finding> {
     let catalog = replay.catalog;
     let shown =
         pairs.iter().min_by_key(|pair| (pair.certainty, triage::has_only_lazy_writes(pair, catalog)))?;
@@ -101,6 +110,8 @@ fn finding(rule: Rule, pairs: &[&Pair], count: u64, triage: &Triage, replay: &Re
         spin_flag: records().any(|record| triage::is_spin_read(record, catalog)),
         accesses: shown.records.each_ref().map(|record| describe::access(replay, record)),
         other_sites: Vec::new(),
+        locked_sites: guards.sites_of(shown.target, replay),
+        site_pairs: pairs.iter().map(|pair| pair.records.each_ref().map(top)).collect(),
     };
     conflict.add_sites(records().filter_map(top));
     Some(Finding {
@@ -110,6 +121,7 @@ fn finding(rule: Rule, pairs: &[&Pair], count: u64, triage: &Triage, replay: &Re
         certainty: shown.certainty,
         count,
         likely_benign: !conflict.spin_flag && pairs.iter().all(|pair| triage.is_benign(pair)),
+        tests: BTreeSet::new(),
         evidence: Evidence::Conflict(Box::new(conflict)),
     })
 }

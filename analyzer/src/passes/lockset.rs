@@ -41,6 +41,7 @@ impl Observer for Lockset {
         if !self.escapes.touch(target.object(), replay.running) {
             return;
         }
+        self.conflicts.guards.note(replay, target);
         let new = replay.record(access, target.object());
         self.shadow.update(replay, access, target, |replay, history, index| {
             let is_complete = remember(replay, history, &new, |old, is_protected| {

@@ -4,6 +4,7 @@ pub(crate) mod atomicity;
 mod conflicts;
 mod deadlocks;
 mod escape;
+mod guards;
 mod lockset;
 mod predict;
 mod races;

@@ -46,6 +46,7 @@ impl Observer for Races {
     }
 
     fn access(&mut self, replay: &mut Replay, access: Access, target: Target) {
+        self.checker.conflicts.guards.note(replay, target);
         self.shadow.update(replay, access, target, |replay, history, index| match access {
             Access::Read => self.checker.read(replay, history, target, index),
             Access::Write => self.checker.write(replay, history, target, index),

@@ -99,6 +99,7 @@ fn finding(
         certainty: if shown.is_observed { Certainty::Observed } else { Certainty::Possible },
         count: violations.iter().map(|violation| violation.count).sum(),
         likely_benign: shown.is_lazy_initialisation(catalog),
+        tests: BTreeSet::new(),
         evidence: Evidence::Interleaving(Box::new(interleaving)),
     }
 }

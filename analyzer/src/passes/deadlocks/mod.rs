@@ -120,6 +120,7 @@ fn finding(replay: &Replay, cycle: &[Wait], certainty: Certainty, count: u64) ->
         certainty,
         count,
         likely_benign: false,
+        tests: BTreeSet::new(),
         evidence: Evidence::Cycle { cycle },
     }
 }
