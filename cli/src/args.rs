@@ -4,14 +4,15 @@ use std::ffi::OsString;
 use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand, ValueEnum};
-use unravel_analyzer::PassName;
-use unravel_trace_format::Detail;
-use unravel_trace_format::limits::parse_max_size;
+use clap_complete::Shell;
+
+use crate::options::{AgentOptions, AnalysisOptions, Probing, SettingsChoice};
 
 /// Finds concurrency bugs in JVM programs from one ordinary run.
 #[derive(Parser)]
 #[command(name = "unravel", version)]
-#[command(after_help = "Start with:  unravel run -- java -jar app.jar\n\n\
+#[command(after_help = "Start with:  unravel run -- java -jar app.jar\n\
+                        or with:     unravel run -- mvn test\n\n\
                         Exit status: 0 nothing found, 66 findings, 2 could not do the job.")]
 pub struct Cli {
     #[command(subcommand)]
@@ -36,6 +37,19 @@ pub enum Command {
     Trace(TraceCommand),
     /// Print the path of libtrace.so, for java -agentpath
     AgentPath,
+    /// Print the whole JVM option that records, for Surefire's argLine or Gradle's jvmArgs
+    AgentOption(AgentOptionArgs),
+    /// Print the script that completes unravel's arguments in a shell
+    Completions {
+        /// The shell that will read it
+        shell: Shell,
+    },
+    /// Write the manual pages
+    Man {
+        /// Where the pages go
+        #[arg(value_name = "DIR")]
+        directory: PathBuf,
+    },
 }
 
 #[derive(Args)]
@@ -63,30 +77,24 @@ pub struct RecordArgs {
 
 #[derive(Args)]
 pub struct Recording {
-    #[command(flatten)]
-    pub probing: Probing,
-    /// Stop recording a JVM when its trace is this large [default: 4g]
-    #[arg(long, value_name = "N[k|m|g]", value_parser = parse_max_size)]
-    pub max_size: Option<u64>,
     /// Anything that starts JVMs: java, mvn test, a script
-    #[arg(required = true, trailing_var_arg = true)]
+    #[arg(required = true, trailing_var_arg = true, help_heading = None)]
     pub command: Vec<OsString>,
+    #[command(flatten)]
+    pub agent: AgentOptions,
+    #[command(flatten)]
+    pub settings: SettingsChoice,
 }
 
 #[derive(Args)]
-pub struct Probing {
-    /// folded drops the accesses that no finding depends on; full keeps them all
-    #[arg(long, value_name = "folded|full", default_value_t = Detail::Folded)]
-    pub detail: Detail,
-    /// Trace only these application classes, or also these JDK classes; * matches any characters
-    #[arg(long, value_name = "PATTERN")]
-    pub include: Vec<String>,
-    /// Do not trace these classes
-    #[arg(long, value_name = "PATTERN")]
-    pub exclude: Vec<String>,
-    /// A file that declares the program's own synchronisation
-    #[arg(long, value_name = "FILE")]
-    pub models: Vec<PathBuf>,
+pub struct AgentOptionArgs {
+    /// Where the traces go
+    #[arg(short, long, value_name = "DIR", default_value = "unravel-traces")]
+    pub output: PathBuf,
+    #[command(flatten)]
+    pub agent: AgentOptions,
+    #[command(flatten)]
+    pub settings: SettingsChoice,
 }
 
 #[derive(Args)]
@@ -99,6 +107,8 @@ pub struct RewriteArgs {
     pub output: PathBuf,
     #[command(flatten)]
     pub probing: Probing,
+    #[command(flatten)]
+    pub settings: SettingsChoice,
 }
 
 #[derive(Args)]
@@ -111,28 +121,8 @@ pub struct AnalyzeArgs {
     pub output: Option<PathBuf>,
     #[command(flatten)]
     pub analysis: AnalysisOptions,
-}
-
-#[derive(Args)]
-pub struct AnalysisOptions {
-    /// The passes to run, from races, lockset, deadlocks, blocks, reduction, reduction-online and serial
-    #[arg(long = "pass", value_name = "NAME,…", value_delimiter = ',', default_values_t = PassName::DEFAULT)]
-    pub passes: Vec<PassName>,
-    /// Also expect these methods to be atomic, as in com.acme.Cart.add*
-    #[arg(long, value_name = "PATTERN")]
-    pub atomic: Vec<String>,
-    /// Do not expect these methods, or the synchronized blocks in them, to be atomic
-    #[arg(long, value_name = "PATTERN")]
-    pub not_atomic: Vec<String>,
-    /// The form of the report
-    #[arg(long, value_enum, default_value_t = Format::Text)]
-    pub format: Format,
-}
-
-#[derive(Clone, Copy, ValueEnum)]
-pub enum Format {
-    Text,
-    Json,
+    #[command(flatten)]
+    pub settings: SettingsChoice,
 }
 
 #[derive(Subcommand)]
@@ -187,12 +177,21 @@ pub enum TraceCommand {
         /// A trace, or a directory of traces
         trace: PathBuf,
     },
-    /// Write what a trace's threads share as STD text, for other race detectors
+    /// Write a trace as STD text for other race detectors, or as a timeline for Perfetto
     Export {
         /// A trace, or a directory that holds just one
         trace: PathBuf,
         /// Write to this file instead of standard output
         #[arg(short, long, value_name = "FILE")]
         output: Option<PathBuf>,
+        /// The form of the export
+        #[arg(long, value_enum, default_value_t = ExportFormat::Std)]
+        format: ExportFormat,
     },
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum ExportFormat {
+    Std,
+    Perfetto,
 }

@@ -4,25 +4,30 @@
 
 mod analyze;
 mod args;
+mod encoding;
+mod gate;
 mod infer;
 mod input;
 mod inspect;
+mod manual;
 mod methods;
+mod options;
 mod output;
 mod progress;
+mod project;
 mod record;
 mod report;
 mod rewrite;
 mod run;
+mod settings;
+mod sources;
 
-use std::os::unix::ffi::OsStrExt;
 use std::process::ExitCode;
 
 use anyhow::Result;
 use clap::Parser;
 
 use crate::args::{Cli, Command};
-use crate::output::Destination;
 
 /// Rewriting and analysis both make many small allocations.
 #[global_allocator]
@@ -60,10 +65,9 @@ fn execute(command: Command) -> Result<u8> {
         Command::Infer(command) => infer::infer(command).map(|()| FOUND_NOTHING),
         Command::Rewrite(args) => rewrite::rewrite(args).map(|()| FOUND_NOTHING),
         Command::Trace(command) => inspect::inspect(command).map(|()| FOUND_NOTHING),
-        Command::AgentPath => {
-            let path = record::find_agent()?;
-            Destination::Stdout.write(|out| out.write_all(&[path.as_os_str().as_bytes(), b"\n"].concat()))?;
-            Ok(FOUND_NOTHING)
-        }
+        Command::AgentPath => record::print_agent_path().map(|()| FOUND_NOTHING),
+        Command::AgentOption(args) => record::print_agent_option(args).map(|()| FOUND_NOTHING),
+        Command::Completions { shell } => manual::completions(shell).map(|()| FOUND_NOTHING),
+        Command::Man { directory } => manual::pages(&directory).map(|()| FOUND_NOTHING),
     }
 }

@@ -2,7 +2,7 @@
 
 use unravel_rewriter::Pattern;
 
-use crate::args::AnalysisOptions;
+use crate::options::AnalysisOptions;
 use crate::output;
 
 /// Those of `--not-atomic` come last, and the last match wins.

@@ -5,6 +5,7 @@ use std::fs::File;
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 
+use anstream::{AutoStream, ColorChoice};
 use anyhow::{Context, Result, bail};
 
 pub enum Destination {
@@ -30,6 +31,16 @@ impl Destination {
             bail!("will not write over {}: it is a trace being read", file.display());
         }
         Ok(Destination::File(file))
+    }
+
+    /// Follows `NO_COLOR`, `CLICOLOR_FORCE` and `TERM`.
+    pub fn takes_colour(&self) -> bool {
+        let choice = match self {
+            Destination::Stdout => AutoStream::choice(&io::stdout()),
+            Destination::Stderr => AutoStream::choice(&io::stderr()),
+            Destination::File(_) => ColorChoice::Never,
+        };
+        choice != ColorChoice::Never
     }
 
     /// A reader that stops early, as `head` does, is not an error.

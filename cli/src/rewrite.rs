@@ -10,14 +10,20 @@ use unravel_archive::Summary;
 use unravel_rewriter::models::Models;
 use unravel_rewriter::{Rewriter, Scope};
 
-use crate::args::{Probing, RewriteArgs};
+use crate::args::RewriteArgs;
+use crate::options::Probing;
 use crate::output::{counted, tell};
 use crate::progress;
+use crate::settings::Settings;
 
-pub fn rewrite(args: RewriteArgs) -> Result<()> {
-    let Probing { detail, include, exclude, models } = &args.probing;
-    let rewriter =
-        Rewriter { detail: *detail, scope: Scope::new(include, exclude), models: read_models(models)? };
+pub fn rewrite(mut args: RewriteArgs) -> Result<()> {
+    Settings::load(&args.settings)?.complete_probing(&mut args.probing);
+    let Probing { include, exclude, models, .. } = &args.probing;
+    let rewriter = Rewriter {
+        detail: args.probing.detail(),
+        scope: Scope::new(include, exclude),
+        models: read_models(models)?,
+    };
     if rewriter.scope.reaches_jdk() {
         tell(
             "warning",

@@ -6,16 +6,20 @@ use std::os::unix::fs::PermissionsExt;
 use anyhow::{Context, Result, anyhow, bail};
 use tempfile::TempDir;
 
+use crate::analyze::Job;
 use crate::args::RunArgs;
 use crate::output::{self, Destination};
-use crate::{analyze, record};
+use crate::record;
+use crate::settings::Settings;
 
-pub fn run(args: RunArgs) -> Result<u8> {
-    if let Some(pass) = args.analysis.passes.iter().find(|pass| !pass.can_read(args.recording.probing.detail))
+pub fn run(mut args: RunArgs) -> Result<u8> {
+    let settings = Settings::load(&args.recording.settings)?;
+    settings.complete_agent(&mut args.recording.agent);
+    let job = Job::prepare(args.analysis, settings, args.report, Destination::Stderr, &[])?;
+    if let Some(pass) = job.passes().iter().find(|pass| !pass.can_read(args.recording.agent.probing.detail()))
     {
         bail!("{pass} needs every access; add --detail full");
     }
-    let destination = Destination::choose(args.report, Destination::Stderr, &[])?;
     let (directory, scratch) = match args.output {
         Some(directory) => (directory, None),
         None => private_directory().map(|scratch| (scratch.path().to_owned(), Some(scratch)))?,
@@ -25,8 +29,8 @@ pub fn run(args: RunArgs) -> Result<u8> {
     recorded.child.end_on_next_signal(scratch.as_ref().map(|scratch| scratch.path().to_owned()));
 
     let outcome = match &recorded.traces[..] {
-        [] => Err(anyhow!(record::NO_TRACE)),
-        traces => analyze::report_on(traces, &args.analysis, &destination),
+        [] => Err(anyhow!(record::why_no_trace(&args.recording))),
+        traces => job.report_on(traces),
     };
     if status == 0 {
         return outcome;

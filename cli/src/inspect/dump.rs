@@ -70,7 +70,7 @@ fn operands(catalog: &Catalog, event: Event) -> String {
     }
 }
 
-fn place(catalog: &Catalog, site: SiteId) -> String {
+pub fn place(catalog: &Catalog, site: SiteId) -> String {
     let location = catalog.location(site);
     format!("{}.{}:{}", location.class.name, location.method.name, location.site.line)
 }

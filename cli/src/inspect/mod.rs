@@ -2,6 +2,7 @@
 
 mod dump;
 mod stats;
+mod timeline;
 
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
@@ -10,7 +11,7 @@ use anyhow::{Result, bail};
 use unravel_analyzer::std_text;
 use unravel_trace_format::Trace;
 
-use crate::args::TraceCommand;
+use crate::args::{ExportFormat, TraceCommand};
 use crate::input;
 use crate::output::{self, Destination, inert_line};
 
@@ -18,7 +19,7 @@ pub fn inspect(command: TraceCommand) -> Result<()> {
     match command {
         TraceCommand::Stats { trace, top } => print_each(trace, |trace, out| stats::write(trace, top, out)),
         TraceCommand::Dump { trace } => print_each(trace, dump::write),
-        TraceCommand::Export { trace, output } => export(&trace, output),
+        TraceCommand::Export { trace, output, format } => export(&trace, output, format),
     }
 }
 
@@ -36,12 +37,18 @@ fn print_each(path: PathBuf, write: impl Fn(&Trace, &mut dyn Write) -> io::Resul
     Ok(())
 }
 
-fn export(path: &Path, output: Option<PathBuf>) -> Result<()> {
+fn export(path: &Path, output: Option<PathBuf>, format: ExportFormat) -> Result<()> {
     let files = input::expand(&[path.to_owned()])?;
     let [file] = &files[..] else { bail!("{} holds {} traces; name one", path.display(), files.len()) };
     let trace = input::open(file)?;
     Destination::choose(output, Destination::Stdout, &files)?.write(|out| {
-        std_text::export(&trace, out)?.iter().for_each(|note| output::tell("note", &note.message));
+        let notes = match format {
+            ExportFormat::Std => {
+                std_text::export(&trace, out)?.into_iter().map(|note| note.message).collect()
+            }
+            ExportFormat::Perfetto => timeline::write(&trace, out)?,
+        };
+        notes.iter().for_each(|note| output::tell("note", note));
         Ok(())
     })
 }

@@ -1,27 +1,47 @@
 //! The report on some traces, in each of its formats.
 
-mod interleaving;
+mod hint;
+mod html;
+mod locks;
+mod sarif;
+mod stack;
+mod story;
+mod summary;
 mod text;
 
 use std::io::{self, Write};
 use std::path::Path;
 
+use anyhow::Result;
+use clap::ColorChoice;
 use serde::Serialize;
-use unravel_analyzer::{Finding, PassName, Summary};
+use unravel_analyzer::{PassName, Summary};
 use unravel_trace_format::Trace;
 
-pub use self::text::write_notes;
-use crate::args::Format;
-use crate::output::inert_line;
+use self::story::Story;
+pub use self::summary::write_notes;
+use crate::gate::{BaselineUse, Judgement, Status, Suppression};
+use crate::options::{AnalysisOptions, Format, ReportOptions};
+use crate::output::{Destination, inert_line};
+use crate::sources::Sources;
 
 pub const JSON_VERSION: u32 = 1;
 
 #[derive(Serialize)]
-pub struct Report {
+pub struct Report<'a> {
     version: u32,
     passes: Vec<&'static str>,
-    pub findings: Vec<Finding>,
-    pub traces: Vec<TraceReport>,
+    findings: Vec<Story<'a>>,
+    /// Those that are suppressed or in the baseline.
+    accepted: Vec<Story<'a>>,
+    unused_suppressions: &'a [Suppression],
+    baseline: Option<&'a BaselineUse>,
+    traces: &'a [TraceReport],
+    unreadable_traces: usize,
+    #[serde(skip)]
+    sources: &'a Sources,
+    #[serde(skip)]
+    options: &'a ReportOptions,
 }
 
 #[derive(Serialize)]
@@ -33,18 +53,55 @@ pub struct TraceReport {
     pub summary: Summary,
 }
 
-impl Report {
-    pub fn new(passes: &[PassName], findings: Vec<Finding>, traces: Vec<TraceReport>) -> Report {
-        let passes =
-            PassName::ALL.into_iter().filter(|pass| passes.contains(pass)).map(PassName::name).collect();
-        Report { version: JSON_VERSION, passes, findings, traces }
+impl<'a> Report<'a> {
+    pub fn new(
+        options: &'a AnalysisOptions,
+        judgement: &'a Judgement,
+        traces: &'a [TraceReport],
+        unreadable_traces: usize,
+        sources: &'a Sources,
+    ) -> Report<'a> {
+        let passes = PassName::ALL.into_iter().filter(|pass| options.passes.contains(pass));
+        let stories = judgement.verdicts.iter().map(|verdict| Story::tell(verdict, sources));
+        let (accepted, mut findings): (_, Vec<_>) = stories.partition(|it| it.verdict.status.is_accepted());
+        findings.sort_by_key(|story| story.verdict.status != Status::Failing);
+        Report {
+            version: JSON_VERSION,
+            passes: passes.map(PassName::name).collect(),
+            findings,
+            accepted,
+            unused_suppressions: &judgement.unused_suppressions,
+            baseline: judgement.baseline.as_ref(),
+            traces,
+            unreadable_traces,
+            sources,
+            options: &options.report,
+        }
     }
 
-    pub fn write(&self, format: Format, out: &mut dyn Write) -> io::Result<()> {
-        match format {
-            Format::Text => text::write(self, out),
+    pub fn failing(&self) -> usize {
+        self.count(Status::Failing)
+    }
+
+    pub fn write(&self, format: Format, destination: &Destination) -> Result<()> {
+        let is_coloured = match self.options.color {
+            ColorChoice::Auto => destination.takes_colour(),
+            choice => choice == ColorChoice::Always,
+        };
+        destination.write(|out| match format {
+            Format::Text => text::write(self, is_coloured, out),
             Format::Json => write_json(self, out),
-        }
+            Format::Sarif => write_json(&sarif::log(self), out),
+            Format::Html => out.write_all(html::page(self).into_string().as_bytes()),
+        })
+    }
+
+    fn stories(&self) -> impl Iterator<Item = &Story<'a>> {
+        self.findings.iter().chain(&self.accepted)
+    }
+
+    fn count(&self, status: Status) -> usize {
+        self.stories().filter(|story| story.verdict.status == status).count()
     }
 }
 

@@ -8,6 +8,8 @@ use rustix::process::{Pid, Signal, kill_process};
 
 use crate::{Outcome, Workspace};
 
+const RACE: &str = "error[data-race]: nothing orders two accesses to `com.acme.Account.balance`";
+
 /// Does what the agent would: leaves a trace in the directory that its options name.
 const LEAVE_TRACE: &str = r#"out=${JAVA_TOOL_OPTIONS#*=out=}; cp bank.trace "${out%%,*}/new.trace""#;
 
@@ -53,12 +55,12 @@ fn record_dies_as_its_command_did() {
 fn run_reports_on_standard_error_and_leaves_nothing_behind() {
     let workspace = Workspace::new();
     let outcome = workspace.unravel(&["run", "--", "sh", "-c", &format!("{LEAVE_TRACE}; echo done")]);
-    outcome.assert_says(66, "data-race: com.acme.Account.balance");
+    outcome.assert_says(66, RACE);
     assert_eq!(outcome.stdout, "done\n");
     assert_eq!(workspace.0.path().join("tmp").read_dir().unwrap().count(), 0);
 
     let failed = workspace.unravel(&["run", "--", "sh", "-c", &format!("{LEAVE_TRACE}; exit 3")]);
-    failed.assert_says(3, "data-race: com.acme.Account.balance");
+    failed.assert_says(3, RACE);
 }
 
 #[test]
@@ -75,8 +77,7 @@ fn run_passes_a_signal_on_and_still_reports() {
     let mut child = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
     BufReader::new(child.stdout.as_mut().unwrap()).read_line(&mut String::new()).unwrap();
     kill_process(Pid::from_child(&child), Signal::TERM).unwrap();
-    Outcome::from(child.wait_with_output().unwrap())
-        .assert_says(128 + 15, "data-race: com.acme.Account.balance");
+    Outcome::from(child.wait_with_output().unwrap()).assert_says(128 + 15, RACE);
 }
 
 #[test]
@@ -112,5 +113,6 @@ fn a_real_jvm_is_recorded_whatever_the_paths_hold() {
                        new Thread(() -> n++).start(); n++; } }";
     workspace.write("Racy.java", program);
     let mut command = workspace.command(&["run", "-o", "a b,é=%", "--", "java", "Racy.java"]);
-    Outcome::from(command.env("UNRAVEL_AGENT", agent).output().unwrap()).assert_says(66, "data-race: Racy.n");
+    Outcome::from(command.env("UNRAVEL_AGENT", agent).output().unwrap())
+        .assert_says(66, "static field `Racy.n`");
 }

@@ -115,7 +115,7 @@ const CHECK_THEN_ACT: &str = "A|begin|1\nA|acq(l)|2\nA|r(x)|3\nA|rel(l)|4\nB|acq
                               A|acq(l)|5\nA|w(x)|6\nA|rel(l)|7\nA|end|8\n";
 
 #[test]
-fn an_atomicity_finding_has_two_columns_and_is_made_once_by_all_passes() {
+fn an_atomicity_finding_numbers_its_steps_and_is_made_once_by_all_passes() {
     let workspace = Workspace::new();
     workspace.write("steps.std", CHECK_THEN_ACT);
     let text = ["blocks", "reduction"]
