@@ -24,6 +24,9 @@ pub fn read_unicode(path: &Path, most_mib: u64) -> Result<String> {
 pub fn read_any(path: &Path, most_mib: u64, legacy: Option<&'static Encoding>) -> Result<String> {
     let bytes = read(path, most_mib)?;
     let guess = || {
+        if is_mostly_utf_8(&bytes) {
+            return UTF_8;
+        }
         let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
         detector.feed(&bytes, true);
         detector.guess(None, Utf8Detection::Deny)
@@ -64,6 +67,13 @@ fn utf_16_of(bytes: &[u8]) -> Option<&'static Encoding> {
         [0, 1..=127, ..] => Some(UTF_16BE),
         _ => None,
     }
+}
+
+/// As after a paste from another file. Text in a legacy encoding is seldom valid UTF-8 by chance.
+fn is_mostly_utf_8(bytes: &[u8]) -> bool {
+    let good = bytes.utf8_chunks().flat_map(|chunk| chunk.valid().chars()).filter(|c| !c.is_ascii());
+    let bad = bytes.utf8_chunks().filter(|chunk| !chunk.invalid().is_empty());
+    good.count() > 3 * bad.count()
 }
 
 fn with_plain_line_ends(text: &str) -> String {

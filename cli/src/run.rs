@@ -25,11 +25,12 @@ pub fn run(mut args: RunArgs) -> Result<u8> {
         None => private_directory().map(|scratch| (scratch.path().to_owned(), Some(scratch)))?,
     };
     let recorded = record::launch(&args.recording, &directory)?;
-    let status = recorded.child.status_code();
+    let (status, why_no_trace) =
+        (recorded.child.status_code(), record::why_no_trace(&args.recording, &recorded.child));
     recorded.child.end_on_next_signal(scratch.as_ref().map(|scratch| scratch.path().to_owned()));
 
     let outcome = match &recorded.traces[..] {
-        [] => Err(anyhow!(record::why_no_trace(&args.recording))),
+        [] => Err(anyhow!(why_no_trace)),
         traces => job.report_on(traces),
     };
     if status == 0 {

@@ -30,7 +30,7 @@ pub fn record(mut args: RecordArgs) -> Result<u8> {
     Settings::load(&args.recording.settings)?.complete_agent(&mut args.recording.agent);
     let recorded = launch(&args.recording, &args.output)?;
     if recorded.traces.is_empty() {
-        output::tell("warning", why_no_trace(&args.recording));
+        output::tell("warning", why_no_trace(&args.recording, &recorded.child));
     }
     Ok(recorded.child.end_likewise())
 }
@@ -64,9 +64,11 @@ fn print(line: &OsStr) -> Result<()> {
     Destination::Stdout.write(|out| out.write_all(&[line.as_bytes(), b"\n"].concat()))
 }
 
-pub fn why_no_trace(recording: &Recording) -> String {
+pub fn why_no_trace(recording: &Recording, child: &Finished) -> String {
     let causes = match recording.command.first().and_then(|program| Path::new(program).file_name()?.to_str())
     {
+        // A build that does not compile is the usual case, and advice on forks would mislead.
+        _ if child.status_code() != 0 => "the command failed, and had started none that could be recorded",
         Some("gradle" | "gradlew") => {
             "Gradle found its tests up to date, or a Gradle daemon ran them without the agent; \
              try `--no-daemon cleanTest test`"

@@ -67,12 +67,12 @@ fn about_locks(conflict: &Conflict, field: &str, sources: &Sources) -> Option<St
 
     let mut by_lock: BTreeMap<String, BTreeSet<&Frame>> = BTreeMap::new();
     for site in &conflict.locked_sites {
-        by_lock.entry(guard_name(site, sources)).or_default().insert(&site.site);
+        by_lock.entry(guard_name(site, conflict, sources)).or_default().insert(&site.site);
     }
     // A line that has the lock for one caller may lack it for another.
     let lacks = |name: &str, access: &&AccessReport| {
         let is_held = |site: &&LockedSite| access.locks.iter().any(|it| is_same_guard(it, site, sources));
-        !conflict.locked_sites.iter().filter(is_held).any(|site| guard_name(site, sources) == name)
+        !conflict.locked_sites.iter().filter(is_held).any(|site| guard_name(site, conflict, sources) == name)
     };
     let (name, mut sites) = by_lock.into_iter().max_by_key(|(name, sites)| (sites.len(), name.len()))?;
     let careless: Vec<&AccessReport> = conflict.accesses.iter().filter(|it| lacks(&name, it)).collect();
@@ -100,17 +100,22 @@ fn about_locks(conflict: &Conflict, field: &str, sources: &Sources) -> Option<St
 }
 
 /// The same for all the objects of a class, unlike the lock's own name.
-fn guard_name(site: &LockedSite, sources: &Sources) -> String {
+fn guard_name(site: &LockedSite, conflict: &Conflict, sources: &Sources) -> String {
     let LockedSite { lock, own_lock, site } = site;
     let (class, expression) = (without_package(&lock.class), sources.expression_of(lock));
     let is_at_home = lock.stack.first().is_some_and(|frame| frame.class == site.class);
+    let tops = || conflict.accesses.iter().filter_map(|access| access.stack.first());
+    let far_away = lock.stack.first().filter(|taker| tops().all(|top| top.file != taker.file));
     match expression.as_deref() {
         _ if lock.name.ends_with(".class") || site.class.is_empty() => {
             format!("`{}`", without_package(&lock.name))
         }
         Some("this") | None if *own_lock && lock.class == site.class => "`this`".to_owned(),
         Some("this") if is_at_home => "`this`".to_owned(),
-        Some(expression) if expression != "this" => format!("`{expression}`"),
+        Some(expression) if expression != "this" => match far_away {
+            Some(taker) => format!("the lock that `{}` calls `{expression}`", without_package(&taker.class)),
+            None => format!("`{expression}`"),
+        },
         _ if *own_lock => format!("the lock of the `{class}` itself"),
         _ => format!("the lock of one `{class}`"),
     }

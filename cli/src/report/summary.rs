@@ -1,8 +1,10 @@
 //! What a report says about the run as a whole.
 
+use std::collections::HashMap;
 use std::io::{Result, Write};
+use std::slice;
 
-use unravel_analyzer::NoteKind;
+use unravel_analyzer::{Note, NoteKind};
 
 use super::{Report, TraceReport};
 use crate::gate::Status;
@@ -50,7 +52,7 @@ impl Report<'_> {
 
     /// What the report does not cover.
     pub(super) fn notes(&self) -> Vec<String> {
-        let of_traces = self.traces.iter().flat_map(|trace| notes_on(trace, self.traces.len() > 1));
+        let of_traces = notes_on(self.traces, self.traces.len() > 1).into_iter();
         let unreadable = Some(self.unreadable_traces as u64).filter(|&count| count > 0);
         let unreadable = unreadable.map(|count| format!("{} could not be read", counted(count, "trace")));
         of_traces.chain(unreadable).chain(self.sources.notes.iter().cloned()).collect()
@@ -59,16 +61,30 @@ impl Report<'_> {
 
 /// Each line begins with `lead`.
 pub fn write_notes(trace: &TraceReport, is_one_of_many: bool, lead: &str, out: &mut dyn Write) -> Result<()> {
-    notes_on(trace, is_one_of_many).iter().try_for_each(|note| inert_line!(out, "{lead}note: {note}"))
+    notes_on(slice::from_ref(trace), is_one_of_many)
+        .iter()
+        .try_for_each(|note| inert_line!(out, "{lead}note: {note}"))
 }
 
-fn notes_on(trace: &TraceReport, is_one_of_many: bool) -> Vec<String> {
-    let source = if is_one_of_many { format!("{}: ", trace.path) } else { String::new() };
-    let (gaps, others): (Vec<_>, Vec<_>) =
-        trace.summary.notes.iter().partition(|it| it.kind == NoteKind::Gap);
-    let shown = others.iter().chain(gaps.iter().take(GAPS)).map(|note| format!("{source}{}", note.message));
+/// A build may fork hundreds of JVMs, so what several traces say is said once.
+fn notes_on(traces: &[TraceReport], names_traces: bool) -> Vec<String> {
+    let (mut distinct, mut paths) = (Vec::new(), HashMap::<&str, Vec<&str>>::new());
+    for trace in traces {
+        for note in &trace.summary.notes {
+            let known = paths.entry(&note.message).or_default();
+            distinct.extend(known.is_empty().then_some(note));
+            known.push(&trace.path);
+        }
+    }
+    let line = |note: &&Note| match paths[note.message.as_str()][..] {
+        _ if !names_traces => note.message.clone(),
+        [path] => format!("{path}: {}", note.message),
+        ref several => format!("in {} traces: {}", several.len(), note.message),
+    };
+    let (gaps, others): (Vec<_>, Vec<_>) = distinct.into_iter().partition(|it| it.kind == NoteKind::Gap);
+    let shown = others.iter().chain(gaps.iter().take(GAPS)).map(line);
     let more = gaps.len().checked_sub(GAPS).filter(|&more| more > 0);
-    shown.chain(more.map(|more| format!("{source}nor were {more} more; --format json lists them"))).collect()
+    shown.chain(more.map(|more| format!("nor were {more} more; --format json lists them"))).collect()
 }
 
 /// The kinds that there are some of, each after its count.

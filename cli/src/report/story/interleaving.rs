@@ -15,6 +15,7 @@ pub fn plot<'a>(finding: &'a Finding, interleaving: &'a Interleaving, sources: &
     let first = interleaving.steps.iter().position(|turn| turn.in_method);
     // The method's thread has the first lane.
     first.into_iter().for_each(|first| _ = plot.lane_of(&interleaving.steps[first].thread));
+    let in_common = calls_in_common(interleaving);
     for (index, turn) in interleaving.steps.iter().enumerate() {
         let (verb, deed, mark) = match turn.action {
             Action::Read => ("reads", Deed::Access, Mark::Name(member(&turn.on))),
@@ -26,8 +27,16 @@ pub fn plot<'a>(finding: &'a Finding, interleaving: &'a Interleaving, sources: &
         // The same method in the other thread is best shown beside it.
         let is_method =
             |frame: &Frame| Some(frame.class.as_str()) == home && frame.method == member(&finding.subject);
-        let in_other = || turn.stack.iter().position(is_method).unwrap_or(0);
-        let skip = turn.frames_in_method.checked_sub(1).unwrap_or_else(in_other);
+        let outermost =
+            turn.frames_in_method.checked_sub(1).or_else(|| turn.stack.iter().position(is_method));
+        let skip = outermost.map_or(0, |outermost| {
+            let shared = turn.stack[..=outermost]
+                .iter()
+                .rev()
+                .zip(&in_common)
+                .take_while(|(one, other)| one == *other);
+            outermost.saturating_sub(shared.count())
+        });
         let step = Step::new(lane, deed, text, holds(&turn.locks, &names));
         plot.steps.push(step.at(&turn.stack, skip, mark, sources));
         if Some(index) == first {
@@ -42,15 +51,31 @@ pub fn plot<'a>(finding: &'a Finding, interleaving: &'a Interleaving, sources: &
     }
     let is_shown = |name: &&String| interleaving.steps.iter().any(|step| step.on == **name);
     plot.remarks.push(explanation(interleaving, finding.certainty));
-    plot.remarks
-        .extend(list("it can also be broken on", interleaving.variables.iter().filter(|it| !is_shown(it))));
-    plot.remarks.extend(list("the same code breaks", interleaving.other_methods.iter()));
+    let unshown = interleaving.variables.iter().filter(|it| !is_shown(it));
+    plot.remarks.extend(list("it can also be broken on", unshown.map(|it| without_package(it))));
+    plot.remarks.extend(list("the same code breaks", interleaving.other_methods.iter().map(String::as_str)));
     if !interleaving.own_state {
         let remark =
             "it makes these steps through other classes; name it in --not-atomic if it need not be atomic";
         plot.remarks.push(remark.to_owned());
     }
     plot
+}
+
+/// The calls that all the method's steps are made through, outermost first. The steps are shown where they
+/// part, since a line such as `return helper();` would say nothing.
+fn calls_in_common(interleaving: &Interleaving) -> Vec<&Frame> {
+    let own = interleaving.steps.iter().filter(|turn| turn.in_method);
+    let paths: Vec<Vec<&Frame>> =
+        own.map(|turn| turn.stack.iter().take(turn.frames_in_method).rev().collect()).collect();
+    let Some(first) = paths.first() else { return Vec::new() };
+    // Steps that never part are made by a loop, or by two calls in one line, and either may be at any depth.
+    let parting =
+        (0..first.len()).find(|&depth| paths.iter().any(|path| path.get(depth) != first.get(depth)));
+    let is_one_method = |&depth: &usize| {
+        paths.iter().all(|path| path.get(depth).is_some_and(|it| it.method == first[depth].method))
+    };
+    first[..parting.filter(is_one_method).unwrap_or(0)].to_vec()
 }
 
 fn explanation(interleaving: &Interleaving, certainty: Certainty) -> String {

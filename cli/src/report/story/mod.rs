@@ -110,7 +110,7 @@ impl<'a> Story<'a> {
 
     pub fn tests(&self) -> Option<String> {
         let tests = &self.finding().tests;
-        list(if tests.len() == 1 { "in the test" } else { "in the tests" }, tests.iter())
+        list(if tests.len() == 1 { "in the test" } else { "in the tests" }, tests.iter().map(String::as_str))
     }
 }
 
@@ -170,7 +170,7 @@ fn holds<'a>(locks: impl IntoIterator<Item = &'a HeldLock>, names: &LockNames) -
     locks.into_iter().map(|lock| Hold { lock: &lock.name, name: names.of(lock) }).collect()
 }
 
-fn list<'a>(lead: &str, mut names: impl Iterator<Item = &'a String>) -> Option<String> {
+fn list<'a>(lead: &str, mut names: impl Iterator<Item = &'a str>) -> Option<String> {
     let listed: Vec<String> = names.by_ref().take(NAMES).map(|name| format!("`{name}`")).collect();
     match names.count() {
         _ if listed.is_empty() => None,
