@@ -1,16 +1,25 @@
 //! Runs the `unravel` binary. A shell script mostly stands in for the JVM; the fixtures cover real ones.
 //!
-//! `UPDATE_EXPECT=1 cargo test -p unravel` rewrites the snapshots.
+//! The ignored tests need what `.ci/run` installs. `UPDATE_EXPECT=1 cargo test -p unravel` rewrites the snapshots.
 
+mod formats;
+mod gate;
 mod inference;
+mod installing;
+mod maven;
+mod readme;
 mod recording;
 mod reports;
 mod rewriting;
 mod sample;
+mod settings;
+mod sources;
 
 use std::fs;
+use std::path::{Path, PathBuf};
 use std::process::{Command, Output};
 
+use serde_json::Value;
 use tempfile::TempDir;
 
 /// A directory that holds `bank.trace`, `clean.std` and an empty stand-in for the agent.
@@ -32,8 +41,16 @@ impl Workspace {
         workspace
     }
 
+    fn path(&self, name: &str) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    fn read(&self, name: &str) -> String {
+        fs::read_to_string(self.path(name)).unwrap()
+    }
+
     fn write(&self, name: &str, content: impl AsRef<[u8]>) {
-        let path = self.0.path().join(name);
+        let path = self.path(name);
         fs::create_dir_all(path.parent().unwrap()).unwrap();
         fs::write(path, content).unwrap();
     }
@@ -48,6 +65,33 @@ impl Workspace {
     fn unravel(&self, args: &[&str]) -> Outcome {
         self.command(args).output().unwrap().into()
     }
+
+    /// For arguments with no spaces in them.
+    fn typed(&self, line: &str) -> Outcome {
+        self.unravel(&Vec::from_iter(line.split_whitespace()))
+    }
+}
+
+fn in_repository(name: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).parent().unwrap().join(name)
+}
+
+fn finish(command: &mut Command) -> Outcome {
+    command.output().unwrap_or_else(|error| panic!("{command:?}: {error}")).into()
+}
+
+/// One field of each object in a list.
+fn each<'a>(list: &'a Value, field: &str) -> Vec<&'a str> {
+    list.as_array().unwrap().iter().map(|item| item[field].as_str().unwrap()).collect()
+}
+
+/// The same text as editors on Windows save it.
+fn as_windows_saves(text: &str) -> [Vec<u8>; 5] {
+    let crlf = text.replace('\n', "\r\n");
+    let marked = format!("\u{feff}{crlf}");
+    let wide = |text: &str, order: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(order).collect();
+    let (little, big) = (u16::to_le_bytes, u16::to_be_bytes);
+    [wide(&marked, little), wide(&marked, big), wide(&crlf, little), marked.into(), crlf.into()]
 }
 
 impl From<Output> for Outcome {
@@ -59,11 +103,23 @@ impl From<Output> for Outcome {
 
 impl Outcome {
     #[track_caller]
+    fn json(&self) -> Value {
+        serde_json::from_str(&self.stdout).unwrap_or_else(|error| panic!("{error}: {}", self.stderr))
+    }
+
+    #[track_caller]
+    fn assert_prints(&self, status: i32, text: &str) {
+        let Outcome { stdout, stderr, .. } = self;
+        assert!(self.status == Some(status) && stdout.contains(text), "{:?}: {stdout}{stderr}", self.status);
+    }
+
+    #[track_caller]
     fn assert_says(&self, status: i32, message: &str) {
         assert!(
             self.status == Some(status) && self.stderr.contains(message),
-            "{:?}: {}",
+            "{:?}: {}{}",
             self.status,
+            self.stdout,
             self.stderr
         );
     }

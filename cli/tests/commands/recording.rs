@@ -1,6 +1,7 @@
 //! `record`, `run` and `agent-path`.
 
 use std::io::{BufRead, BufReader, Write};
+use std::os::unix::fs::symlink;
 use std::os::unix::process::ExitStatusExt;
 use std::process::Stdio;
 
@@ -68,6 +69,14 @@ fn run_reads_only_its_own_traces() {
     let workspace = Workspace::new();
     workspace.unravel(&["run", "-o", ".", "--", "true"]).assert_says(2, "no JVM left a trace");
     workspace.unravel(&["run", "-o", ".", "--", "sh", "-c", LEAVE_TRACE]).assert_says(66, "in 1 trace");
+}
+
+#[test]
+fn a_build_that_leaves_no_trace_gets_advice_that_fits_it() {
+    let workspace = Workspace::new();
+    symlink("/bin/sh", workspace.path("gradlew")).unwrap();
+    workspace.typed("run -- ./gradlew -c true").assert_says(2, "a Gradle daemon ran them without the agent");
+    workspace.typed("run -- ./gradlew -c false").assert_says(1, "no JVM left a trace: the command failed");
 }
 
 #[test]

@@ -1,15 +1,12 @@
 //! `analyze` and `trace`.
 
 use std::io;
+use std::process::Command;
 
 use expect_test::expect_file;
-use serde_json::{Value, json};
+use serde_json::json;
 
-use crate::{Outcome, Workspace, sample};
-
-fn json(outcome: &Outcome) -> Value {
-    serde_json::from_str(&outcome.stdout).unwrap()
-}
+use crate::{Outcome, Workspace, finish, sample};
 
 #[test]
 fn the_text_report() {
@@ -36,7 +33,7 @@ fn statistics_dump_and_export() {
     export.assert_says(0, "note: the trace is partial");
     workspace.write("bank.std", export.stdout);
     let report =
-        json(&workspace.unravel(&["analyze", "bank.std", "--pass", "deadlocks", "--format", "json"]));
+        workspace.unravel(&["analyze", "bank.std", "--pass", "deadlocks", "--format", "json"]).json();
     assert_eq!(report["findings"][0]["subject"], "monitor#1,monitor#2");
 }
 
@@ -45,7 +42,7 @@ fn json_merges_traces_and_keeps_their_notes() {
     let workspace = Workspace::new();
     workspace.write("more/again.trace", sample::bank("teller"));
     let args = ["analyze", "bank.trace", "more", "./bank.trace", "--pass", "races", "--format", "json"];
-    let report = json(&workspace.unravel(&args));
+    let report = workspace.unravel(&args).json();
     assert_eq!((&report["version"], report["findings"].as_array().unwrap().len()), (&json!(1), 4));
     let first = &report["findings"][0];
     let summary = json!([first["rule"], first["subject"], first["certainty"], first["count"]]);
@@ -53,6 +50,7 @@ fn json_merges_traces_and_keeps_their_notes() {
     let frame = json!({"class": "com.acme.Bank", "method": "settle", "file": "Bank.java", "line": 61});
     assert_eq!(first["accesses"][0]["stack"][0], frame);
     assert_eq!(report["traces"][1]["notes"][0]["kind"], "partial");
+    workspace.typed("analyze bank.trace more").assert_prints(66, "note: in 2 traces: the trace is partial");
 }
 
 #[test]
@@ -96,14 +94,21 @@ fn the_programs_text_cannot_control_the_terminal() {
         assert!(shown.contains("a\\u001b[2J\\u009b"), "{args}: {shown}");
         assert!(shown.chars().all(|c| c == '\n' || c.is_ascii() && !c.is_control()), "{args}: {shown:?}");
     }
-    let report = json(&workspace.unravel(&["analyze", "odd.trace", "--format", "json"]));
+    let report = workspace.unravel(&["analyze", "odd.trace", "--format", "json"]).json();
     assert_eq!(report["traces"][0]["command_line"][2], name);
 }
 
 #[test]
 fn a_closed_pipe_changes_no_exit_status() {
     let workspace = Workspace::new();
-    for (args, status) in [(&["analyze", "bank.trace"][..], 66), (&["trace", "dump", "bank.trace"], 0)] {
+    for (args, status) in [
+        ("analyze bank.trace", 66),
+        ("analyze bank.trace --format html", 66),
+        ("trace dump bank.trace", 0),
+        ("trace export bank.trace --format perfetto", 0),
+        ("completions bash", 0),
+    ] {
+        let args = &Vec::from_iter(args.split(' '));
         let (reader, writer) = io::pipe().unwrap();
         drop(reader);
         let outcome = Outcome::from(workspace.command(args).stdout(writer).output().unwrap());
@@ -111,7 +116,7 @@ fn a_closed_pipe_changes_no_exit_status() {
     }
 }
 
-const CHECK_THEN_ACT: &str = "A|begin|1\nA|acq(l)|2\nA|r(x)|3\nA|rel(l)|4\nB|acq(l)|10\nB|w(x)|11\nB|rel(l)|12\n\
+pub const CHECK_THEN_ACT: &str = "A|begin|1\nA|acq(l)|2\nA|r(x)|3\nA|rel(l)|4\nB|acq(l)|10\nB|w(x)|11\nB|rel(l)|12\n\
                               A|acq(l)|5\nA|w(x)|6\nA|rel(l)|7\nA|end|8\n";
 
 #[test]
@@ -122,7 +127,7 @@ fn an_atomicity_finding_numbers_its_steps_and_is_made_once_by_all_passes() {
         .map(|pass| workspace.unravel(&["analyze", "steps.std", "--pass", pass]).stdout);
     expect_file!["snapshots/atomicity.txt"].assert_eq(&text.concat());
     let all = "serial,reduction,blocks";
-    let report = json(&workspace.unravel(&["analyze", "steps.std", "--pass", all, "--format", "json"]));
+    let report = workspace.unravel(&["analyze", "steps.std", "--pass", all, "--format", "json"]).json();
     assert_eq!(report["findings"].as_array().unwrap().len(), 1);
     assert_eq!(report["findings"][0]["passes"], json!(["blocks", "reduction", "serial"]));
 }
@@ -143,4 +148,19 @@ fn serial_says_how_to_record_what_it_needs() {
         .unravel(&["analyze", "bank.trace", "--pass", "serial"])
         .assert_says(2, "bank.trace: the trace is folded");
     workspace.unravel(&["run", "--pass", "serial", "--", "true"]).assert_says(2, "add --detail full");
+}
+
+#[test]
+fn a_terminal_gets_colour_unless_no_color_is_set() {
+    let workspace = Workspace::new();
+    for (options, no_color, is_coloured) in [("", "", true), ("", "1", false), ("--color always", "1", true)]
+    {
+        // `script` gives its command a terminal.
+        let mut command = Command::new("script");
+        command.args(["-qec", &format!("\"$UNRAVEL\" analyze bank.trace {options}"), "/dev/null"]);
+        command.current_dir(workspace.path("")).env("UNRAVEL", env!("CARGO_BIN_EXE_unravel"));
+        let outcome = finish(command.env("TERM", "xterm").env("NO_COLOR", no_color));
+        outcome.assert_prints(66, "nothing orders");
+        assert_eq!(outcome.stdout.contains("\x1b[91m"), is_coloured, "{options} {no_color}");
+    }
 }

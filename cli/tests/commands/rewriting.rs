@@ -22,7 +22,7 @@ fn the_example_shows_its_race() {
     let outcome = run_java(&Workspace::new(), &[EXAMPLE]);
     assert_eq!(outcome.status, Some(66), "{}", outcome.stderr);
     assert!(outcome.stdout.starts_with("In stock: "));
-    assert!(outcome.stderr.contains("data-race: Inventory.stock (observed)"));
+    assert!(outcome.stderr.contains("nothing orders two accesses to `Inventory.stock`"));
 }
 
 #[test]

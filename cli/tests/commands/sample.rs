@@ -36,6 +36,19 @@ pub fn bank(name: &str) -> Vec<u8> {
     run.writer.finish(Ending::Unfinished)
 }
 
+/// The `Bank.java` of that trace, with `comment` beside the first write of the balance.
+pub fn source(comment: &str) -> String {
+    let line = |number| match number {
+        1 => "package com.acme;".to_owned(),
+        30 | 51 => "        synchronized (account) {".to_owned(),
+        31 | 50 => "        synchronized (ledger) {".to_owned(),
+        61 => format!("        balance = 0; // {comment}"),
+        62 => "\t\tbalance += 1;".to_owned(),
+        _ => "        step();".to_owned(),
+    };
+    (1..=90).map(|number| line(number) + "\n").collect()
+}
+
 struct Run {
     writer: TraceWriter,
     thread: ThreadId,
