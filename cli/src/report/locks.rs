@@ -18,10 +18,16 @@ impl<'a> LockNames<'a> {
     pub fn new(locks: impl Iterator<Item = &'a HeldLock>, home: Option<&str>, sources: &Sources) -> Self {
         let mut expressions = HashMap::new();
         for lock in locks {
-            let is_at_home = lock.stack.first().map(|frame| frame.class.as_str()) == home;
-            if let Some(expression) = sources.expression_of(lock).filter(|it| is_at_home || it != "this") {
-                expressions.entry(lock.name.as_str()).or_insert(expression);
-            }
+            let Some((expression, taker)) = sources.expression_of(lock).zip(lock.stack.first()) else {
+                continue;
+            };
+            let expression = match expression.strip_prefix("this.") {
+                _ if Some(taker.class.as_str()) == home => expression,
+                Some(field) => format!("{}.{field}", without_package(&taker.class)),
+                None if expression == "this" => continue,
+                None => expression,
+            };
+            expressions.entry(lock.name.as_str()).or_insert(expression);
         }
         let mut uses: HashMap<String, usize> = HashMap::new();
         expressions.values().for_each(|expression| *uses.entry(expression.clone()).or_default() += 1);

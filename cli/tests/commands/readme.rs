@@ -48,9 +48,7 @@ fn the_readmes_commands_work_and_so_does_the_archive() {
 
     let readme = fs::read_to_string(in_repository("README.md")).unwrap();
     workspace.write("shown.toml", blocks(&readme, "toml").collect::<Vec<_>>().join("\n"));
-    // That one is running now.
-    let commands = blocks(&readme, "sh").filter(|line| !line.starts_with("cargo test"));
-    let outcome = bash(&workspace, "clone", &commands.map(checked).collect::<String>());
+    let outcome = bash(&workspace, "clone", &blocks(&readme, "sh").map(checked).collect::<String>());
     assert!(workspace.path("cache/unravel").is_dir(), "the installed unravel did not bring its own agent");
     // Which of the accesses in `count--` and `count +=` are shown depends on the schedule.
     let steady = |text: &str| text.replace(" reads ", " writes ");
