@@ -68,11 +68,14 @@ impl Tests {
     }
 }
 
+/// A stack to look for, after its index into [`Search::found`].
+type Wanted = (usize, Vec<Frame>);
+
 struct Search<'a> {
     catalog: &'a Catalog,
     tests: &'a Tests,
-    /// The stacks to look for, by their thread and innermost site. Each has its index into `found`.
-    wanted: FxHashMap<(ThreadId, SiteId), Vec<(usize, Vec<Frame>)>>,
+    /// By their thread and innermost site.
+    wanted: FxHashMap<(ThreadId, SiteId), Vec<Wanted>>,
     found: Vec<BTreeSet<Test>>,
     threads: FxHashMap<ThreadId, Progress>,
     running: Vec<Test>,
