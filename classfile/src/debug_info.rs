@@ -36,6 +36,26 @@ impl<'a> ClassFile<'a> {
         let attribute = Attribute::find(&self.attributes, &self.pool, b"SourceFile")?;
         self.pool.utf8(attribute.reader().u16().ok()?).ok()
     }
+
+    /// Changes the line of every instruction, in a class as it was read.
+    pub fn renumber_lines(&mut self, new_line: impl Fn(u16) -> u16) -> Result<(), Error> {
+        for method in &mut self.methods {
+            let Some(at) = Attribute::position(&method.attributes, &self.pool, b"Code") else { continue };
+            let (attribute, mut body) = (&method.attributes[at], method.attributes[at].body.to_vec());
+            for table in Code::parse(attribute)?.attributes {
+                if self.pool.utf8(table.name) == Ok(b"LineNumberTable") {
+                    let entries =
+                        body[table.offset - attribute.offset..][..table.body.len()].rchunks_exact_mut(4);
+                    for entry in entries {
+                        let line = new_line(u16::from_be_bytes([entry[2], entry[3]]));
+                        entry[2..].copy_from_slice(&line.to_be_bytes());
+                    }
+                }
+            }
+            method.attributes[at].body = body.into();
+        }
+        Ok(())
+    }
 }
 
 impl Member<'_> {
