@@ -86,6 +86,7 @@ impl Models {
     pub fn of_jdk() -> Models {
         let mut models = Models::default();
         models.read(JDK_MODELS).expect("the built-in models are valid");
+        models.read(include_str!("views.models")).expect("the built-in models are valid");
         models
     }
 
