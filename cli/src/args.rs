@@ -30,6 +30,9 @@ pub enum Command {
     /// Work out from recorded runs how the program means to synchronise
     #[command(subcommand)]
     Infer(InferCommand),
+    /// Compile Java that declares its locking policy as views
+    #[command(subcommand)]
+    Views(crate::views::ViewsCommand),
     /// Put probes into a jar, war, class directory or class file ahead of time
     Rewrite(RewriteArgs),
     /// Look inside a trace
@@ -151,6 +154,7 @@ pub struct AtomicSetsArgs {
 pub enum PolicyFormat {
     Text,
     Json,
+    Views,
 }
 
 /// As a fraction.

@@ -21,6 +21,7 @@ mod rewrite;
 mod run;
 mod settings;
 mod sources;
+mod views;
 
 use std::process::ExitCode;
 
@@ -63,6 +64,7 @@ fn execute(command: Command) -> Result<u8> {
         Command::Record(args) => record::record(args),
         Command::Analyze(args) => analyze::analyze(args),
         Command::Infer(command) => infer::infer(command).map(|()| FOUND_NOTHING),
+        Command::Views(command) => views::views(command),
         Command::Rewrite(args) => rewrite::rewrite(args).map(|()| FOUND_NOTHING),
         Command::Trace(command) => inspect::inspect(command).map(|()| FOUND_NOTHING),
         Command::AgentPath => record::print_agent_path().map(|()| FOUND_NOTHING),

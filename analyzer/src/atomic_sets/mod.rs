@@ -3,7 +3,8 @@
 //!
 //! `machine.rs` follows each thread's scopes and `memory.rs` their accesses. When a scope ends, `shape.rs` sums up
 //! what it reached from its parameters. `paths.rs` turns the distinct shapes into facts about access paths, and
-//! `sets.rs` and `classes.rs` form the result from those.
+//! `sets.rs` and `classes.rs` form the result from those. For views, `usage.rs` reads the traces again to see which
+//! methods use each set, and `views.rs` sorts them into readers and writers.
 
 mod class_objects;
 mod classes;
@@ -17,12 +18,16 @@ mod scopes;
 mod sets;
 mod shape;
 mod units;
+mod usage;
+mod views;
 mod warnings;
 
 use unravel_trace_format::{Detail, Trace};
 
 pub use self::policy::*;
 pub use self::units::parameter_types;
+pub use self::usage::{MethodName, Usage};
+pub use self::views::{ClassViews, ViewPair};
 use self::{names::Names, observations::Observations};
 use crate::{Summary, notes};
 

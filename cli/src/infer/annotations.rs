@@ -155,10 +155,15 @@ fn simple_name(class: &str) -> &str {
 }
 
 fn type_name(descriptor: &str) -> String {
+    spell_type(descriptor, |class| simple_name(class).replace('$', "."))
+}
+
+/// `spell_class` is given an internal name.
+pub(super) fn spell_type(descriptor: &str, spell_class: impl Fn(&str) -> String) -> String {
     let element = descriptor.trim_start_matches('[');
     let primitives = ["Zboolean", "Bbyte", "Cchar", "Sshort", "Iint", "Jlong", "Ffloat", "Ddouble", "Vvoid"];
     let name = match element.strip_prefix('L') {
-        Some(class) => simple_name(class.trim_end_matches(';')).replace('$', "."),
+        Some(class) => spell_class(class.trim_end_matches(';')),
         None => primitives.iter().find_map(|entry| entry.strip_prefix(element)).unwrap_or(element).to_owned(),
     };
     name + &"[]".repeat(descriptor.len() - element.len())

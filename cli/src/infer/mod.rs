@@ -1,10 +1,11 @@
 //! `unravel infer`.
 
 mod annotations;
+mod views;
 
 use anyhow::{Result, anyhow};
 use serde::Serialize;
-use unravel_analyzer::atomic_sets::{Inference, Policy, Unsuitable};
+use unravel_analyzer::atomic_sets::{Inference, Policy, Unsuitable, Usage};
 
 use crate::args::{AtomicSetsArgs, InferCommand, PolicyFormat};
 use crate::input::{self, HOW_TO_RECORD_IN_FULL};
@@ -41,8 +42,14 @@ fn atomic_sets(args: AtomicSetsArgs) -> Result<()> {
         traces.push(TraceReport::new(file, &trace, summary));
     }
     let result = AtomicSets { version: JSON_VERSION, policy: inference.conclude(args.rare), traces };
+    let mut usage = Usage::of(&result.policy);
+    for file in files.iter().filter(|_| matches!(args.format, PolicyFormat::Views)) {
+        let trace = input::open(file)?;
+        progress::reading(file, &trace, Usage::READINGS, || usage.observe(&trace));
+    }
     destination.write(|out| match args.format {
         PolicyFormat::Text => annotations::write(&result.policy, &result.traces, out),
+        PolicyFormat::Views => views::write(&usage.views(), &result.policy, &result.traces, out),
         PolicyFormat::Json => report::write_json(&result, out),
     })
 }
