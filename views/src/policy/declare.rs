@@ -132,7 +132,7 @@ impl<'a> Policy<'a> {
         };
         let mut found = matching(|form, written| form == written);
         if found.is_empty() {
-            found = matching(is_simple_name_of);
+            found = matching(|form, written| form == written || is_simple_name_of(form, written));
         }
         let written = format!("{text}({})", entry.parameters.join(", "));
         match found[..] {
