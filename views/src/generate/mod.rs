@@ -23,19 +23,27 @@ struct Generator<'a> {
     edits: Edits,
     /// How many variables it has made.
     variables: usize,
+    /// Whether the file declares a variable called `java`.
+    hides_java: bool,
 }
 
 /// One text for each Java file.
 pub fn generate(program: &Program, attributed: &Attributed, policies: &Policies) -> Vec<Spliced> {
     let generate = |&file: &usize| {
         let (text, syntax) = (program.sources[file].text.as_str(), &program.syntax[file]);
-        let mut generator = Generator { text, syntax, edits: Edits::default(), variables: 0 };
+        let unit = attributed.units.iter().find(|unit| unit.span.file == file);
+        let nodes = || unit.into_iter().flat_map(Node::descendants);
+        let hides_java = nodes().any(|node| match &node.kind {
+            Kind::Variable { name, .. } => name == "java",
+            Kind::FieldDeclaration { id, .. } => id.ends_with(".java"),
+            _ => false,
+        });
+        let mut generator = Generator { text, syntax, edits: Edits::default(), variables: 0, hides_java };
         syntax.views.iter().for_each(|view| generator.comment_out(view.span.range()));
         for view_type in &syntax.view_types {
             generator.edits.replace(view_type.span.range(), format!("/*@{}*/", view_type.view.text));
         }
-        let units = attributed.units.iter().filter(|unit| unit.span.file == file);
-        for node in units.flat_map(Node::descendants) {
+        for node in nodes() {
             let Kind::Class { name, .. } = &node.kind else { continue };
             if let Some((policy, site)) =
                 policies.named(name).zip(policies.placement.sites.get(name.as_str()))
@@ -105,7 +113,8 @@ impl Generator<'_> {
         }
         if policy.declares_views() {
             let inherited = policy.outline.superclass.as_deref().and_then(|name| policies.named(name));
-            self.append(site, policy.outline.is_enum(), &members::members(policy, inherited));
+            let hides_java = self.hides_java || policy.outline.fields.iter().any(|it| it.name == "java");
+            self.append(site, policy.outline.is_enum(), &members::members(policy, inherited, hides_java));
         }
     }
 

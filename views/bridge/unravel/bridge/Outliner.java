@@ -133,7 +133,7 @@ final class Outliner {
             parameters.add(forms.stream().map(names::spelling).toList());
         }
         List<ExecutableElement> overridden = all.stream()
-            .filter(other -> other.getSimpleName().equals(method.getSimpleName()) && elements.overrides(method, other, type))
+            .filter(other -> other.getSimpleName().equals(method.getSimpleName()) && overrides(method, other, type))
             .toList();
         boolean isInheritedBody = !method.getEnclosingElement().equals(type) && method.getModifiers().stream()
             .noneMatch(Set.of(Modifier.PRIVATE, Modifier.STATIC, Modifier.ABSTRACT, Modifier.FINAL)::contains);
@@ -143,6 +143,15 @@ final class Outliner {
         member.put("overrides", overridden.stream().map(names::id).toList());
         member.put("delegate", isInheritedBody ? names.delegate(method, asMember, type) : null);
         return member;
+    }
+
+    /** For javac, a method and an abstract redeclaration of it each override the other. Here the one that runs wins. */
+    private boolean overrides(ExecutableElement method, ExecutableElement other, TypeElement type) {
+        TypeElement owner = (TypeElement) method.getEnclosingElement(), otherOwner = (TypeElement) other.getEnclosingElement();
+        boolean isBackwards = owner.getKind().isInterface() == otherOwner.getKind().isInterface()
+            ? names.isSubclass(otherOwner, owner)
+            : owner.getKind().isInterface() && names.of(otherOwner).equals("java.lang.Object");
+        return !isBackwards && elements.overrides(method, other, type);
     }
 
     private void addSupertypes(TypeElement type, Set<TypeElement> all) {
