@@ -68,7 +68,12 @@ impl Syntax {
                 "class" | "interface" | "enum" | "record" if is_before_word => {
                     syntax.class_names.push(parser.name_at(start + 1));
                 }
-                "package" | "module" if is_before_word && syntax.class_names.is_empty() => {
+                "package" | "module"
+                    if is_before_word
+                        && before != Some(".")
+                        && syntax.class_names.is_empty()
+                        && syntax.module.is_none() =>
+                {
                     let name = if token.text == "package" { &mut syntax.package } else { &mut syntax.module };
                     parser.at += 1;
                     *name = parser.qualified_name("a name").map(|it| it.text);

@@ -67,3 +67,9 @@ fn no_mangled_source_makes_it_panic_or_loop() {
     }
     assert!(rejected > 20_000);
 }
+
+#[test]
+fn a_package_called_module_does_not_rename_the_module() {
+    let syntax = parse("open module a.b { exports a.module to c; exports module to d; }");
+    assert_eq!(syntax.module.as_deref(), Some("a.b"));
+}
