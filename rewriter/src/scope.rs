@@ -80,6 +80,10 @@ impl Scope {
         if OTHER_TOOLS.iter().any(|prefix| name.starts_with(prefix)) {
             return Role::Untouched;
         }
+        // The runtime of the Views compiler has a model, so its locks are taken at the caller's line.
+        if name.starts_with("unravel.views.") {
+            return Role::Jdk;
+        }
         // A lambda goes with the class that it was written in.
         let name = lambda_host(name).unwrap_or(name);
         let is_excluded = any_matches(&self.exclude, name);

@@ -5,9 +5,8 @@ package unravel.views;
  *
  * <p>Classes that {@code unravel views build} wrote call the public members of this package, so those never change.
  *
- * <p>The recorder traces this package like any other. Hence its fields are final or reached only through
- * {@code VarHandle}s, whose use {@code views.models} mutes, and an acquire is announced once it has succeeded. So a
- * trace shows locks being taken, and neither their workings nor the attempts that backed off.
+ * <p>The recorder knows this package only by {@code views.models}, and an acquire is announced once it has succeeded.
+ * So a trace shows locks being taken, and neither their workings nor the attempts that backed off.
  */
 public abstract class View implements AutoCloseable {
     /** Excludes nothing. */
