@@ -54,11 +54,9 @@ fn views_of_a_later_version_or_damaged_ones_are_refused() {
 
 #[test]
 fn plain_java_comes_out_as_javac_writes_it() {
-    let project = Project::of(
-        files_under(&path("programs/transparency"), ".java")
-            .into_iter()
-            .filter(|file| !fs::read_to_string(file).unwrap().contains("// jdk:")),
-    );
+    let mut programs = files_under(&path("programs/transparency"), ".java");
+    programs.retain(|file| !fs::read_to_string(file).unwrap().contains("// jdk:"));
+    let project = Project::of(programs.into_iter().chain([path("programs/Threads.java")]));
     let sources = files_under(&project.path(""), ".java");
     finish(project.command(oldest_compiler(), "javac -g -encoding UTF-8 -d javac").args(&sources))
         .expect_success();
