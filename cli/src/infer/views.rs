@@ -27,7 +27,8 @@ pub fn write(
         let (pairs, waiting): (Vec<&ViewPair>, Vec<_>) =
             class.pairs.iter().partition(|pair| pair.waiter.is_none());
         for (pair, waiter) in waiting.iter().filter_map(|pair| Some((pair, pair.waiter?))) {
-            let (class, set, method) = (class.class, &pair.name, signature(waiter));
+            let (class, set, method) =
+                (class.class, &pair.name, format!("{}.{}", waiter.class, signature(waiter)));
             comment(
                 "",
                 format_args!("{class} gets no views for {set}: {method} waits, which releases no view."),

@@ -154,8 +154,15 @@ impl<'a> Checker<'a> {
                 error.label(lost.span, "this does not reach inside");
             }
         }
+        let is_in_no_view = !self.body.holds.iter().any(|hold| is_same(&hold));
         match (object, enough.first()) {
             (_, None) => error,
+            (Some((_, "this")), Some(view)) if is_in_no_view && self.body.method.is_some() => {
+                let method = short_name(self.body.method.unwrap_or_default());
+                error.help(format!(
+                    "add `{method} preferred;` to `{view}`, or put it inside `acquire (this@{view}) {{ … }}`"
+                ))
+            }
             (Some((_, name)), Some(view)) => {
                 error.help(format!("put it inside `acquire ({name}@{view}) {{ … }}`"))
             }
