@@ -1,8 +1,5 @@
 //! Shows errors and warnings with the lines that they are about.
 
-use std::env;
-use std::io::{self, IsTerminal};
-
 use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
 use anyhow::Result;
 use unravel_views::{Diagnostic, Severity, Source};
@@ -13,10 +10,7 @@ use crate::output::{Destination, Inert, counted, inert_line};
 const MOST_SHOWN: usize = 100;
 
 pub fn tell(diagnostics: &[Diagnostic], sources: &[Source]) -> Result<()> {
-    let is_set = |name| env::var_os(name).is_some_and(|value| !value.is_empty());
-    let is_able = io::stderr().is_terminal() && env::var_os("TERM").is_none_or(|term| term != "dumb");
-    let has_colour = !is_set("NO_COLOR") && (is_able || is_set("CLICOLOR_FORCE"));
-    let renderer = if has_colour { Renderer::styled() } else { Renderer::plain() };
+    let renderer = if Destination::Stderr.takes_colour() { Renderer::styled() } else { Renderer::plain() };
     let of = |severity| diagnostics.iter().filter(move |it| it.severity == severity);
     Destination::Stderr.write(|out| {
         let mut counts = Vec::new();
