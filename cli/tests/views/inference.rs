@@ -23,7 +23,8 @@ fn the_walk_through_ends_in_a_clean_recording() {
     let search = format!("{}:{}/bin:{}", binary.display(), jdk.display(), std::env::var("PATH").unwrap());
     let mut shell = Command::new("sh");
     shell.args(["-ec", &String::from_iter(blocks("sh\n"))]).current_dir(project.path(""));
-    let outcome = finish(shell.env("PATH", search).env("JAVA_HOME", jdk));
+    let outcome =
+        finish(shell.env("XDG_CACHE_HOME", project.path("cache")).env("PATH", search).env("JAVA_HOME", jdk));
 
     assert_eq!(outcome.expect_success().stdout, "mean price 200, five stars 20%\n".repeat(2));
     assert!(

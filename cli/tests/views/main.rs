@@ -68,6 +68,7 @@ impl Project {
         };
         command.args(words).current_dir(self.0.path()).env("JAVA_HOME", &jdk.home);
         command.env("PATH", jdk.home.join("bin")).env_remove("CLASSPATH").env("NO_COLOR", "1");
+        command.env("XDG_CACHE_HOME", self.path("cache"));
         command
     }
 
