@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use crate::bytes::{Put, Reader};
-use crate::{Error, MemberRef, Pool};
+use crate::{Error, Loadable, MemberRef, Pool};
 
 const MAGIC: u32 = 0xCAFE_BABE;
 
@@ -110,13 +110,23 @@ impl<'a> ClassFile<'a> {
 
     /// The method that links a dynamic call site.
     pub fn bootstrap_method(&self, call_site: u16) -> Option<MemberRef<'a>> {
+        self.pool.handle_target(self.bootstrap_entry(call_site)?.u16().ok()?).ok()
+    }
+
+    /// The constants that a dynamic call site gives to its bootstrap method.
+    pub fn bootstrap_arguments(&self, call_site: u16) -> Option<Vec<Loadable<'a>>> {
+        let mut entry = self.bootstrap_entry(call_site)?;
+        entry.u16().and_then(|_| entry.list(|it| self.pool.loadable(it.u16()?))).ok()
+    }
+
+    fn bootstrap_entry(&self, call_site: u16) -> Option<Reader<'_>> {
         let mut table = Attribute::find(&self.attributes, &self.pool, b"BootstrapMethods")?.reader();
         table.u16().ok()?;
         for _ in 0..self.pool.bootstrap_index(call_site).ok()? {
             let arguments = table.u32().ok()? as u16;
             table.take(2 * usize::from(arguments)).ok()?;
         }
-        self.pool.handle_target(table.u16().ok()?).ok()
+        Some(table)
     }
 }
 

@@ -66,6 +66,21 @@ impl Member<'_> {
         types.and_then(Result::ok).unwrap_or_default()
     }
 
+    /// The strings in the elements of each annotation, visible at run time or not, whose descriptor is wanted.
+    pub fn annotation_texts<'p>(&self, pool: &Pool<'p>, is_wanted: impl Fn(&[u8]) -> bool) -> Vec<&'p [u8]> {
+        let mut texts = Vec::new();
+        for name in [&b"RuntimeVisibleAnnotations"[..], b"RuntimeInvisibleAnnotations"] {
+            let Some(attribute) = Attribute::find(&self.attributes, pool, name) else { continue };
+            let annotations = attribute.reader().list(|reader| {
+                let class = pool.utf8(reader.u16()?)?;
+                Ok((class, reader.list(|reader| reader.u16().and_then(|_name| read_texts(reader)))?.concat()))
+            });
+            let wanted = annotations.into_iter().flatten().filter(|(class, _)| is_wanted(class));
+            texts.extend(wanted.flat_map(|(_, indices)| indices).filter_map(|index| pool.utf8(index).ok()));
+        }
+        texts
+    }
+
     /// The names of all its parameters, if the class file has them.
     pub fn parameter_names<'p>(&self, code: &Code, pool: &Pool<'p>) -> Option<Vec<&'p [u8]>> {
         if let Some(attribute) = Attribute::find(&self.attributes, pool, b"MethodParameters") {
@@ -93,6 +108,18 @@ fn read_annotation(reader: &mut Reader, depth: u32) -> Result<u16, Error> {
     let class = reader.u16()?;
     reader.list(|reader| reader.u16().and_then(|_name| skip_value(reader, depth)))?;
     Ok(class)
+}
+
+/// The pool indices of a value that is a string or an array of them.
+fn read_texts(reader: &mut Reader) -> Result<Vec<u16>, Error> {
+    let text = |reader: &mut Reader| {
+        let mut value = reader.clone();
+        skip_value(reader, 0)?;
+        Ok(if value.u8()? == b's' { Some(value.u16()?) } else { None })
+    };
+    let is_array = reader.clone().u8()? == b'[';
+    let texts = if is_array { reader.u8().and_then(|_| reader.list(text))? } else { vec![text(reader)?] };
+    Ok(texts.into_iter().flatten().collect())
 }
 
 fn skip_value(reader: &mut Reader, depth: u32) -> Result<(), Error> {

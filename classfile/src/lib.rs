@@ -30,4 +30,4 @@ pub use error::Error;
 pub use frames::LocalType;
 pub use instruction::Instruction;
 pub use patch::{CatchAll, Patch};
-pub use pool::{MemberRef, Pool, PoolMark, decode_name, encode_name};
+pub use pool::{Loadable, MemberRef, Pool, PoolMark, decode_name, encode_name};

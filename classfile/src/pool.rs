@@ -52,6 +52,21 @@ pub struct MemberRef<'a> {
     pub descriptor: &'a [u8],
 }
 
+/// A constant that `ldc` can push or a bootstrap method take.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Loadable<'a> {
+    Number,
+    String(&'a [u8]),
+    Class(&'a [u8]),
+    MethodType(&'a [u8]),
+    /// `kind` is the JVM's reference kind, from 1 to 9.
+    Handle {
+        kind: u8,
+        target: MemberRef<'a>,
+    },
+    Dynamic,
+}
+
 /// A state that the pool can go back to.
 #[derive(Clone, Copy)]
 pub struct PoolMark {
@@ -130,6 +145,29 @@ impl<'a> Pool<'a> {
 
     pub(crate) fn handle_target(&self, index: u16) -> Result<MemberRef<'a>, Error> {
         self.member(u16_at(self.entry(index, &[METHOD_HANDLE])?, 1))
+    }
+
+    /// What a loadable constant is.
+    pub fn loadable(&self, index: u16) -> Result<Loadable<'a>, Error> {
+        let is = |tag| self.entry(index, &[tag]).ok();
+        Ok(if let Some(body) = is(STRING) {
+            Loadable::String(self.utf8(u16_at(body, 0))?)
+        } else if is(CLASS).is_some() {
+            Loadable::Class(self.class_name(index)?)
+        } else if let Some(body) = is(METHOD_TYPE) {
+            Loadable::MethodType(self.utf8(u16_at(body, 0))?)
+        } else if let Some(body) = is(METHOD_HANDLE) {
+            Loadable::Handle { kind: body[0], target: self.handle_target(index)? }
+        } else if is(DYNAMIC).is_some() {
+            Loadable::Dynamic
+        } else {
+            self.entry(index, &[INTEGER, FLOAT, LONG, DOUBLE]).map(|_| Loadable::Number)?
+        })
+    }
+
+    /// The loadable constants of the original pool.
+    pub fn loadables(&self) -> impl Iterator<Item = Loadable<'a>> {
+        (1..self.offsets.len() as u16).filter_map(|index| self.loadable(index).ok())
     }
 
     /// Whether the original pool has a class of this name.
