@@ -247,7 +247,7 @@ impl Rule {
     }
 
     /// FNV-1a, which unlike the standard library's hashers is the same in every release.
-    pub(crate) fn fingerprint<'a>(self, parts: impl IntoIterator<Item = &'a str>) -> String {
+    pub fn fingerprint<'a>(self, parts: impl IntoIterator<Item = &'a str>) -> String {
         let bytes = [self.name()].into_iter().chain(parts).flat_map(|part| part.bytes().chain([0]));
         let step = |hash: u64, byte: u8| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01B3);
         format!("{:016x}", bytes.fold(0xCBF2_9CE4_8422_2325, step))
@@ -256,7 +256,7 @@ impl Rule {
 
 impl Frame {
     /// The method, without the numbers that a compiler gives to lambdas and anonymous classes in source order.
-    pub(crate) fn stable_name(&self) -> String {
+    pub fn stable_name(&self) -> String {
         let unnumbered = |name: &str| {
             let parts = name.split('$').map(|part| part.trim_start_matches(|c: char| c.is_ascii_digit()));
             parts.collect::<Vec<_>>().join("$")

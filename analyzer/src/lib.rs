@@ -15,6 +15,7 @@ pub mod atomic_sets;
 mod describe;
 mod expected;
 mod finding;
+pub mod guards;
 mod interleaving;
 mod limits;
 mod notes;

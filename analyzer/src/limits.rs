@@ -61,6 +61,9 @@ pub const SHAPE_STEPS: usize = 32 << 20;
 pub const PATH_WORK: usize = 1 << 18;
 pub const PATH_WORK_PER_STEP: usize = 32;
 
+/// References to locks, and objects whose owners are kept, in inferring guards.
+pub const GUARDED_OBJECTS: usize = 4 << 20;
+
 /// Frames reported for one stack, as in a Java stack trace.
 pub const REPORTED_FRAMES: usize = 1024;
 
@@ -82,6 +85,7 @@ pub enum Cut {
     TransactionCycles,
     InferredElements,
     Shapes,
+    GuardedObjects,
 }
 
 impl Cut {
@@ -123,6 +127,9 @@ impl Cut {
             Cut::InferredElements => format!(
                 "shared arrays had over {INFERRED_ELEMENTS} elements, or one element over {ACCESSES_PER_VARIABLE} \
                  readers; interleavings on the rest were not seen"
+            ),
+            Cut::GuardedObjects => format!(
+                "over {GUARDED_OBJECTS} objects were shared or referred to locks; some locks may have gone unnamed"
             ),
             Cut::Shapes => "methods ran in too many different ways; later ones were not observed".to_owned(),
             Cut::Blocks => format!(

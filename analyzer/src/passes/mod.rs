@@ -3,7 +3,7 @@
 pub(crate) mod atomicity;
 mod conflicts;
 mod deadlocks;
-mod escape;
+pub(crate) mod escape;
 mod guards;
 mod lockset;
 mod predict;
