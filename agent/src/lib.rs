@@ -9,6 +9,7 @@ mod loading;
 mod natives;
 mod options;
 mod output;
+mod proof;
 mod recorder;
 mod registry;
 mod runtime;

@@ -38,6 +38,7 @@ impl Recorder {
             self.note_gap(&name, &format!("nothing in it is recorded: {cause}"));
             None
         });
+        self.note_refused_proof();
         match class.replaces {
             Some(has_id_field) if role.is_application() => {
                 with_id_field(rewritten.as_deref().unwrap_or(class.bytes), has_id_field)

@@ -14,6 +14,7 @@ const USAGE: &str = "The agent's options, separated by commas, are:
   exclude=PATTERN     classes not to trace (may be repeated)
   max-size=N[k|m|g]   the size at which recording stops (default: 4g)
   models=FILE         your own synchronisation (may be repeated)
+  proof=FILE          leave out what `unravel verify` has proved
   build-tools         record this JVM even if it is Maven's or Gradle's own
 In a value, write a comma as %2C and a percent sign as %25.";
 
@@ -25,6 +26,7 @@ pub struct Options {
     pub exclude: Vec<String>,
     pub max_size: u64,
     pub models: Vec<PathBuf>,
+    pub proof: Option<PathBuf>,
     pub build_tools: bool,
 }
 
@@ -37,6 +39,7 @@ impl Options {
             exclude: Vec::new(),
             max_size: 4 << 30,
             models: Vec::new(),
+            proof: None,
             build_tools: false,
         };
         for option in text.split(|&byte| byte == b',').filter(|option| !option.is_empty()) {
@@ -53,7 +56,7 @@ impl Options {
         let text = String::from_utf8_lossy(&value).into_owned();
         let is_empty = value.is_empty();
         match name {
-            b"out" | b"detail" | b"include" | b"exclude" | b"max-size" | b"models" if is_empty => {
+            b"out" | b"detail" | b"include" | b"exclude" | b"max-size" | b"models" | b"proof" if is_empty => {
                 return Err("it needs a value".to_owned());
             }
             b"include" | b"exclude" if text.contains('/') => {
@@ -65,6 +68,7 @@ impl Options {
             b"exclude" => self.exclude.push(text),
             b"max-size" => self.max_size = parse_max_size(&text)?,
             b"models" => self.models.push(OsString::from_vec(value).into()),
+            b"proof" => self.proof = Some(OsString::from_vec(value).into()),
             b"build-tools" if is_empty => self.build_tools = true,
             b"build-tools" => return Err("it takes no value".to_owned()),
             _ => return Err("there is no such option".to_owned()),

@@ -64,6 +64,7 @@ impl Recorder {
         for path in &options.models {
             models.extend_from(path)?;
         }
+        let proof = crate::proof::read(&options)?;
         let output = match Output::create(&options.out, options.detail, options.max_size) {
             Ok(output) => output,
             Err(error) => {
@@ -80,7 +81,7 @@ impl Recorder {
 
         let rewriter = Rewriter {
             detail: options.detail,
-            scope: Scope::new(&options.include, &options.exclude),
+            scope: Scope::new(&options.include, &options.exclude).with_proof(proof),
             models,
         };
         output.record(&Record::Process(describe_process(&jvm, options)));
@@ -94,6 +95,7 @@ impl Recorder {
         for pattern in recorder.rewriter.scope.unreachable() {
             recorder.note_gap(pattern, "it is not traced: the recorder itself runs on this part of the JDK");
         }
+        recorder.note_proof();
         Ok(Some(recorder))
     }
 

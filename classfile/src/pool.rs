@@ -216,6 +216,10 @@ impl<'a> Pool<'a> {
         Ok((self.append(&[INTEGER, a, b, c, d])?, offset))
     }
 
+    pub fn last_index(&self) -> u16 {
+        self.count - 1
+    }
+
     /// Where the pool ends in the class file that would be written now.
     pub fn end(&self) -> usize {
         self.file.len() + self.appended.len()

@@ -86,9 +86,22 @@ impl Rewriter {
     fn checksum(&self, plain: &[u8], role: Role, cache: &[u8]) -> u32 {
         let settings = [self.detail as u8, role as u8, self.scope.reaches_jdk().into()];
         let mut hasher = crc32fast::Hasher::new_with_initial(self.models.checksum());
-        [BUILD.as_bytes(), &settings, plain, cache].iter().for_each(|part| hasher.update(part));
+        let proof = self.scope.proof().filter(|it| it.admit(plain).is_some()).map_or("", |it| &it.sum);
+        [BUILD.as_bytes(), &settings, proof.as_bytes(), plain, cache]
+            .iter()
+            .for_each(|part| hasher.update(part));
         hasher.finalize()
     }
+}
+
+/// The same bytes whether or not the class has been rewritten ahead of time.
+pub(crate) fn plain_form(mut class: ClassFile) -> Vec<u8> {
+    let last = class.pool.last_index();
+    if detach(&mut class).is_none() && class.pool.utf8(last) != Ok(ATTRIBUTE) {
+        // A class with a full pool is never rewritten, so it has only this form.
+        _ = class.pool.add_utf8(ATTRIBUTE);
+    }
+    class.to_bytes()
 }
 
 fn detach<'a>(class: &mut ClassFile<'a>) -> Option<Attribute<'a>> {

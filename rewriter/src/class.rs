@@ -9,6 +9,7 @@ use crate::flow::Flow;
 use crate::method::{self, Callee};
 use crate::models::RuleId;
 use crate::probe::{PROBES_CLASS, Probe};
+use crate::proof::ProvedClass;
 use crate::scope::lambda_host;
 use crate::spin::{self, SpunArray};
 use crate::{MemberName, Neighbours, Rewriter, Rewritten, Role, idioms, is_jdk_name, jacoco};
@@ -26,6 +27,7 @@ pub struct Context<'a> {
     /// The access flags of its own fields, by name and descriptor.
     pub fields: FxHashMap<(&'a [u8], &'a [u8]), u16>,
     pub neighbours: Option<Neighbours<'a>>,
+    pub proved: Option<&'a ProvedClass>,
     /// Whether running its static methods may wait for a static initialiser.
     pub may_have_initializer: bool,
     pub rules: Vec<RuleId>,
@@ -63,9 +65,12 @@ pub fn rewrite(
     if let Some(neighbours) = neighbours {
         neighbours.learn(&class)?;
     }
+    let proved =
+        rewriter.scope.proof().filter(|_| role.is_application()).and_then(|proof| proof.admit(bytes));
     // Taking probes from the whole class leaves its last methods as much room as its first.
     for most in down_from(wanted) {
-        match Context::new(rewriter, class.clone(), role, neighbours)?.rewrite(&class, wanted, most) {
+        let context = Context { proved, ..Context::new(rewriter, class.clone(), role, neighbours)? };
+        match context.rewrite(&class, wanted, most) {
             Err(Error::PoolFull) => {}
             outcome => return outcome,
         }
@@ -121,6 +126,7 @@ impl<'a> Context<'a> {
                 .map(|it| Ok((signature(it)?, it.access_flags)))
                 .collect::<Result<_, Error>>()?,
             neighbours,
+            proved: None,
             may_have_initializer: inherits_from_application || declares(b"<clinit>"),
             rules: rewriter.models.rules_in(&code.name, is_application && declares(b"finalize")),
             spun_arrays: Vec::new(),

@@ -17,6 +17,7 @@ mod method;
 pub mod models;
 mod pattern;
 mod probe;
+pub mod proof;
 mod rewritten;
 mod scope;
 mod spin;

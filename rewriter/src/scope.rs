@@ -1,6 +1,9 @@
 //! Decides from `include` and `exclude` patterns how far each class is traced.
 
+use std::sync::Arc;
+
 use crate::pattern::{Pattern, any_matches};
+use crate::proof::Proof;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Role {
@@ -28,6 +31,7 @@ pub struct Scope {
     application: Vec<Pattern>,
     jdk: Vec<Pattern>,
     exclude: Vec<Pattern>,
+    proof: Option<Arc<Proof>>,
 }
 
 /// Other libraries use `javax` and `com.sun` too, so those are listed package by package.
@@ -72,7 +76,17 @@ impl Scope {
     pub fn new(include: &[String], exclude: &[String]) -> Scope {
         let include = include.iter().map(|text| Pattern::new(text));
         let (jdk, application) = include.partition(|pattern| is_jdk_name(pattern.prefix()));
-        Scope { application, jdk, exclude: exclude.iter().map(|text| Pattern::new(text)).collect() }
+        let exclude = exclude.iter().map(|text| Pattern::new(text)).collect();
+        Scope { application, jdk, exclude, proof: None }
+    }
+
+    /// Leaves out what the proof says that no finding depends on.
+    pub fn with_proof(self, proof: Option<Proof>) -> Scope {
+        Scope { proof: proof.map(Arc::new), ..self }
+    }
+
+    pub fn proof(&self) -> Option<&Proof> {
+        self.proof.as_deref()
     }
 
     /// `name` is a binary name. `has_jdk_loader` says whether the boot or platform loader defines it.

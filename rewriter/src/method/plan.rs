@@ -109,11 +109,16 @@ impl Plan {
         let counters = jacoco::counters_local(code, &method.context.class.pool);
         let (mut flow, mut private_calls) = (None, None);
         let makes_objects = code.instructions.iter().any(|instruction| instruction.opcode == NEW);
+        let descriptor = method.context.class.pool.utf8(method.member.descriptor)?;
+        let proved = method.context.proved.filter(|_| method.records_accesses() && !method.is_full());
+        let omitted = proved.map_or(&[][..], |class| class.omitted(method.name, descriptor));
         for (index, instruction) in code.instructions.iter().enumerate() {
             let is_spin_read = spin_reads.binary_search(&index).is_ok();
+            let is_proved = omitted.binary_search(&(instruction.offset as u16)).is_ok();
             let step = match instruction.opcode {
                 _ if self.phase(index) == Phase::Unreachable => Step::Nothing,
                 MONITORENTER | MONITOREXIT => Step::Monitor,
+                GETSTATIC..=PUTFIELD | IALOAD..=SALOAD | IASTORE..=SASTORE if is_proved => Step::Nothing,
                 GETSTATIC..=PUTFIELD => self.field_step(method, index, is_spin_read)?,
                 BASTORE if counters.is_some_and(|slot| jacoco::is_counter_store(code, index, slot)) => {
                     Step::Nothing
@@ -141,6 +146,8 @@ impl Plan {
                             (callee.probes_receiver, callee.is_opaque) = (false, false);
                         }
                     }
+                    callee.is_inert |=
+                        is_proved && !callee.needs_log() && !callee.is_opaque && callee.rules.is_empty();
                     Step::Call(callee)
                 }
                 _ => Step::Nothing,
