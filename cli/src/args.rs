@@ -33,6 +33,8 @@ pub enum Command {
     /// Compile Java that declares its locking policy as views
     #[command(subcommand)]
     Views(crate::views::ViewsCommand),
+    /// Check that all the code on a class path keeps to its guards, and infer which methods are atomic
+    Verify(crate::verify::VerifyArgs),
     /// Put probes into a jar, war, class directory or class file ahead of time
     Rewrite(RewriteArgs),
     /// Look inside a trace
@@ -132,6 +134,8 @@ pub struct AnalyzeArgs {
 pub enum InferCommand {
     /// Find the fields that are used as a unit, in traces recorded with --detail full
     AtomicSets(AtomicSetsArgs),
+    /// Find what guards each field, for `unravel verify`
+    Guards(crate::infer::GuardsArgs),
 }
 
 #[derive(Args)]

@@ -22,6 +22,7 @@ mod run;
 mod settings;
 mod sources;
 mod views;
+mod verify;
 
 use std::process::ExitCode;
 
@@ -65,6 +66,7 @@ fn execute(command: Command) -> Result<u8> {
         Command::Analyze(args) => analyze::analyze(args),
         Command::Infer(command) => infer::infer(command).map(|()| FOUND_NOTHING),
         Command::Views(command) => views::views(command),
+        Command::Verify(args) => verify::verify(args),
         Command::Rewrite(args) => rewrite::rewrite(args).map(|()| FOUND_NOTHING),
         Command::Trace(command) => inspect::inspect(command).map(|()| FOUND_NOTHING),
         Command::AgentPath => record::print_agent_path().map(|()| FOUND_NOTHING),

@@ -16,8 +16,11 @@ struct MethodPattern {
 
 impl MethodPatterns {
     pub fn new(options: &AnalysisOptions) -> MethodPatterns {
-        let texts =
-            options.atomic.iter().map(|it| (it, true)).chain(options.not_atomic.iter().map(|it| (it, false)));
+        MethodPatterns::of(&options.atomic, &options.not_atomic)
+    }
+
+    pub fn of(atomic: &[String], not_atomic: &[String]) -> MethodPatterns {
+        let texts = atomic.iter().map(|it| (it, true)).chain(not_atomic.iter().map(|it| (it, false)));
         let parse = |(text, is_atomic): (&String, bool)| MethodPattern {
             pattern: Pattern::new(text),
             is_atomic,

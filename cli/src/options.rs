@@ -51,6 +51,9 @@ pub struct Probing {
     /// A file that declares the program's own synchronisation
     #[arg(long, value_name = "FILE")]
     pub models: Vec<PathBuf>,
+    /// Leave out what `unravel verify --proof FILE` has proved
+    #[arg(long, value_name = "FILE")]
+    pub proof: Option<PathBuf>,
 }
 
 impl Probing {

@@ -21,7 +21,8 @@ pub fn rewrite(mut args: RewriteArgs) -> Result<()> {
     let Probing { include, exclude, models, .. } = &args.probing;
     let rewriter = Rewriter {
         detail: args.probing.detail(),
-        scope: Scope::new(include, exclude),
+        scope: Scope::new(include, exclude)
+            .with_proof(crate::verify::proof::load(&args.probing, Some(&args.input))?),
         models: read_models(models)?,
     };
     if rewriter.scope.reaches_jdk() {

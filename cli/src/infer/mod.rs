@@ -2,11 +2,13 @@
 
 mod annotations;
 mod views;
+mod guards;
 
 use anyhow::{Result, anyhow};
 use serde::Serialize;
 use unravel_analyzer::atomic_sets::{Inference, Policy, Unsuitable, Usage};
 
+pub use self::guards::GuardsArgs;
 use crate::args::{AtomicSetsArgs, InferCommand, PolicyFormat};
 use crate::input::{self, HOW_TO_RECORD_IN_FULL};
 use crate::output::Destination;
@@ -24,6 +26,7 @@ struct AtomicSets {
 pub fn infer(command: InferCommand) -> Result<()> {
     match command {
         InferCommand::AtomicSets(args) => atomic_sets(args),
+        InferCommand::Guards(args) => guards::infer(args),
     }
 }
 

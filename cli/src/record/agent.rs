@@ -53,6 +53,9 @@ fn agent_options(agent: &AgentOptions, directory: &Path) -> Result<String> {
     for models in &agent.probing.models {
         options.push(option("models", path::absolute(models)?));
     }
+    crate::verify::proof::load(&agent.probing, None)?;
+    options
+        .extend(agent.probing.proof.as_ref().map(path::absolute).transpose()?.map(|it| option("proof", it)));
     Ok(options.join(","))
 }
 

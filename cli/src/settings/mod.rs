@@ -121,14 +121,18 @@ impl Settings {
         agent.build_tools |= self.keys.build_tools;
     }
 
+    pub fn complete_expectations(&self, atomic: &mut Vec<String>, not_atomic: &mut Vec<String>) {
+        atomic.extend_from_slice(&self.keys.atomic);
+        not_atomic.extend_from_slice(&self.keys.not_atomic);
+    }
+
     pub fn complete_analysis(&self, options: &mut AnalysisOptions) {
         let AnalysisOptions { passes, atomic, not_atomic, report, gate } = options;
         let keys = &self.keys;
         if passes.is_empty() {
             passes.extend(keys.pass.iter().map(|it| it.0));
         }
-        atomic.extend_from_slice(&keys.atomic);
-        not_atomic.extend_from_slice(&keys.not_atomic);
+        self.complete_expectations(atomic, not_atomic);
         report.sources.extend(keys.source.iter().map(|path| self.directory.join(path)));
         report.source_encoding = report.source_encoding.or(keys.source_encoding.map(|it| it.0));
         let fail_on = || Some(keys.fail_on.as_ref()?.iter().map(|it| it.0).collect());

@@ -64,10 +64,9 @@ impl FromStr for Owner {
 
     fn from_str(text: &str) -> Result<Owner, String> {
         let lock = |expression: &str, writes_only| {
-            let is_lock =
-                expression == "self" || expression.contains('.') && !expression.split('.').any(str::is_empty);
-            let expression = if expression == "this" { Some("self") } else { is_lock.then_some(expression) };
-            expression.map(|it| Owner::Lock { expression: text::unescape(it), writes_only })
+            let is_path = expression.contains('.') && !expression.split('.').any(str::is_empty);
+            (is_path || matches!(expression, "self" | "this"))
+                .then(|| Owner::Lock { expression: text::unescape(expression), writes_only })
         };
         let owner = match text.split_whitespace().collect::<Vec<_>>()[..] {
             ["writes", expression] => lock(expression, true),

@@ -4,7 +4,7 @@ use std::fmt;
 
 use rustc_hash::FxHashMap;
 
-use super::{Declaration, Guards, Target};
+use super::{Declaration, Guards, Owner, Target};
 
 pub const GUARDS_VERSION: u32 = 1;
 
@@ -68,7 +68,13 @@ fn declaration(line: &str) -> Result<Declaration, String> {
         ),
         _ => return Err(form()),
     };
-    Ok(Declaration { target, owner: owner.trim().parse()? })
+    let mut owner = owner.trim().parse()?;
+    if let (Target::Field(_), Owner::Lock { expression, .. }) = (&target, &mut owner)
+        && expression == "this"
+    {
+        *expression = "self".to_owned();
+    }
+    Ok(Declaration { target, owner })
 }
 
 impl fmt::Display for Target {

@@ -15,8 +15,6 @@ pub const IMMUTABLE: ObjectId = 1;
 pub struct Object {
     pub class: TypeId,
     pub nature: Nature,
-    /// `None` if no instruction makes it.
-    pub site: Option<(MethodId, OpIndex)>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -42,27 +40,23 @@ pub struct Sites {
 impl Sites {
     pub fn of(program: &Program) -> Sites {
         let mut sites = Sites::default();
-        sites.all.extend([Nature::Unknown, Nature::Immutable].map(|nature| Object {
-            class: 0,
-            nature,
-            site: None,
-        }));
+        sites.all.extend([Nature::Unknown, Nature::Immutable].map(|nature| Object { class: 0, nature }));
         for (method, declared) in program.methods.iter().enumerate() {
             for (index, op) in declared.body.ops.iter().enumerate() {
                 if let Kind::New(class) = op.kind {
-                    let object = sites.add(program, class, (method, index));
+                    let object = sites.add(program, class);
                     sites.made_at.insert((method, index), object);
                 }
             }
         }
         for (class, _) in program.classes().filter(|(_, class)| class.lambda_in.is_none()) {
             sites.outside.insert(class, sites.all.len());
-            sites.all.push(Object { class, nature: Nature::Instance, site: None });
+            sites.all.push(Object { class, nature: Nature::Instance });
         }
         sites
     }
 
-    fn add(&mut self, program: &Program, class: TypeId, site: (MethodId, OpIndex)) -> ObjectId {
+    fn add(&mut self, program: &Program, class: TypeId) -> ObjectId {
         let (name, object) = (&program.types[class].name, self.all.len());
         let nature = match jdk::family(name) {
             _ if program.class(class).is_some() => Nature::Instance,
@@ -70,9 +64,9 @@ impl Sites {
             Some(family) => Nature::Jdk(family),
             None => return if jdk::is_immutable(name) { IMMUTABLE } else { UNKNOWN },
         };
-        self.all.push(Object { class, nature, site: Some(site) });
+        self.all.push(Object { class, nature });
         if let Nature::Jdk(Family::Container { .. }) = nature {
-            self.all.push(Object { class, nature: Nature::View, site: Some(site) });
+            self.all.push(Object { class, nature: Nature::View });
         }
         object
     }
