@@ -75,7 +75,7 @@ pub fn verify(
         World::Open => Some("that was asked for".to_owned()),
         World::Guess => heap::why_open(program),
     };
-    let is_written = |class| program.class(class).is_some_and(|class| class.lambda_in.is_none());
+    let is_written = |class| program.is_written(class);
     let mut is_expected = expected::by_default(program);
     for (method, expected) in
         is_expected.iter_mut().enumerate().filter(|(it, _)| is_written(program.methods[*it].class))

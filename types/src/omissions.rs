@@ -63,10 +63,8 @@ pub fn choose(races: &Races, atomicity: &Atomicity, is_expected: &[bool]) -> Vec
             offsets,
         }
     };
-    let is_written = |&it: &MethodId| {
-        program.methods[it].has_code()
-            && program.class(program.methods[it].class).is_some_and(|it| it.lambda_in.is_none())
-    };
+    let is_written =
+        |&it: &MethodId| program.methods[it].has_code() && program.is_written(program.methods[it].class);
     methods.filter(is_written).map(omission).filter(|it| it.is_whole || !it.offsets.is_empty()).collect()
 }
 

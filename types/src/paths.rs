@@ -5,7 +5,7 @@ use unravel_classfile::access::{FINAL, STATIC, VOLATILE};
 
 use crate::alone::Solitude;
 use crate::code::{Def, Kind, OpIndex, Slot, Value};
-use crate::heap::{Heap, Nature};
+use crate::heap::{Heap, Nature, Objects};
 use crate::jdk::{Api, Family, Use};
 use crate::limits::PATH_FIELDS;
 use crate::program::{FieldId, MethodId, Program, TypeId};
@@ -72,6 +72,8 @@ pub struct Paths<'a> {
     is_stable: Vec<bool>,
     /// Fields that hold one side of the read-write lock in another field, with whether it is the side for reading.
     sides: FxHashMap<FieldId, (FieldId, bool)>,
+    /// Reads of an array that no thread sees change, each with the first in its method that has the same index.
+    elements: FxHashMap<(MethodId, Value), Value>,
 }
 
 impl<'a> Paths<'a> {
@@ -81,7 +83,9 @@ impl<'a> Paths<'a> {
             declared => declared.is(FINAL) || !declared.is(VOLATILE) && !heap.exposed.contains(&field),
         };
         let is_stable: Vec<bool> = (0..program.fields.len()).map(is_candidate).collect();
-        let mut paths = Paths { program, heap, is_stable, sides: FxHashMap::default() };
+        let mut paths =
+            Paths { program, heap, is_stable, sides: FxHashMap::default(), elements: FxHashMap::default() };
+        let mut changing = heap.outside().clone();
         let mut writes: FxHashMap<FieldId, Option<(MethodId, Option<Value>, Value)>> = FxHashMap::default();
         for (method, declared) in program.methods.iter().enumerate() {
             let takes_lock = |op: OpIndex| {
@@ -90,6 +94,13 @@ impl<'a> Paths<'a> {
             };
             let first_lock = (0..declared.body.ops.len()).find(|&op| takes_lock(op));
             for (index, op) in declared.body.ops.iter().enumerate() {
+                if let Kind::Write { holder: Some(array), slot: Slot::Contents, .. } = op.kind {
+                    let is_early = matches!(program.name_of(method), "main" | "<init>" | "<clinit>")
+                        && (solitude.is_alone(method, index) || unique.is_unique(method, index, array));
+                    if !is_early || first_lock.is_some() {
+                        changing.add(heap.value(method, array), None);
+                    }
+                }
                 let Kind::Write { holder, slot: Slot::Field(field), value } = op.kind else { continue };
                 let is_initial = match (program.name_of(method), holder) {
                     ("<init>", Some(0)) if unique.is_unleaked(method, index, 0) => true,
@@ -117,7 +128,21 @@ impl<'a> Paths<'a> {
                 paths.sides.insert(field, (pair, is_read));
             }
         }
+        (0..program.methods.len()).for_each(|method| paths.name_elements(method, &changing));
         paths
+    }
+
+    fn name_elements(&mut self, method: MethodId, changing: &Objects) {
+        let (body, mut firsts) = (&self.program.methods[method].body, FxHashMap::default());
+        for op in &body.ops {
+            if let (&Kind::Read { holder: Some(array), .. }, Some(index), Some(element)) =
+                (&op.kind, op.index, op.result)
+                && !self.heap.value(method, array).meets(changing)
+            {
+                let key = (self.of(method, array), index, body.blocks[op.block].is_in_loop);
+                self.elements.insert((method, element), *firsts.entry(key).or_insert(element));
+            }
+        }
     }
 
     pub fn is_stable(&self, field: FieldId) -> bool {
@@ -134,7 +159,7 @@ impl<'a> Paths<'a> {
                     fields.insert(0, field);
                     current = holder;
                 }
-                _ => break Root::Value(current),
+                _ => break Root::Value(*self.elements.get(&(method, current)).unwrap_or(&current)),
             }
         };
         Path::of(root).then(fields).unwrap_or(Path::of(Root::Value(value)))

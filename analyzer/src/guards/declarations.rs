@@ -138,7 +138,7 @@ pub fn observe(
         stored.has_written |= found.has_written;
         stored.has_unprotected |= found.has_unprotected;
         let spell = |name: Option<Name>| {
-            name.map_or(Some("self".to_owned()), |it| it.spell(catalog, &class.name, "this"))
+            name.map_or(Some("self".to_owned()), |it| it.spell(catalog, &class.name, "this", &|_, _| None))
         };
         found
             .locks

@@ -31,6 +31,9 @@ pub struct Discovery {
     declarations: BTreeMap<Declared, Stored>,
 }
 
+/// Gives the final expression whose monitor is taken at a line, as the class of this name would write it.
+pub type Monitors<'a> = dyn Fn(&Frame, &str) -> Option<String> + 'a;
+
 #[derive(Debug, thiserror::Error)]
 #[error("an STD trace has no classes or fields to infer anything about")]
 pub struct Imported;
@@ -85,7 +88,7 @@ impl Discovery {
     pub const READINGS: u64 = 5;
 
     /// A partial or damaged trace is followed as far as it goes. Only a full one shows parameters and results.
-    pub fn observe(&mut self, trace: &Trace) -> Result<Summary, Imported> {
+    pub fn observe(&mut self, trace: &Trace, monitors: &Monitors) -> Result<Summary, Imported> {
         if std_text::is_imported(trace.catalog()) {
             return Err(Imported);
         }
@@ -95,7 +98,7 @@ impl Discovery {
         let is_full = trace.header().detail == Detail::Full;
         let mut variables = Variables::new(trace.catalog(), &names, is_full);
         let mut replay = Replay::run(trace, &census, None, &mut [&mut variables]);
-        let objects = variables.finish(&replay, &survey, &mut self.fields);
+        let objects = variables.finish(&replay, &survey, monitors, &mut self.fields);
         if is_full {
             declarations::observe(trace, &census, &names, &objects, &mut self.declarations);
         }

@@ -1,11 +1,13 @@
 //! Finds the final expressions that a lock is the value of. A field counts as final if the run gave it one value.
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 use unravel_trace_format::access_flags::FINAL;
-use unravel_trace_format::{Catalog, ClassId, Event, FieldId, ObjectId, Operation, Trace};
+use unravel_trace_format::{Catalog, ClassId, Event, FieldId, ObjectId, Operation, SiteId, Trace};
 
+use super::Monitors;
 use super::survey::Survey;
+use crate::describe;
 use crate::limits::GUARDED_OBJECTS;
 use crate::survey::{Census, PageCache};
 
@@ -17,24 +19,34 @@ pub enum Name {
     Member(FieldId, Option<FieldId>),
     Static(FieldId, Option<FieldId>),
     Class(ClassId),
+    /// By where it was taken. A folded trace does not tell where a plain `Object` or a boxed number is stored.
+    TakenAt(SiteId),
 }
 
 pub struct Names {
     /// For each holder, its fields that lead to locks. One that has changed holds null.
     references: FxHashMap<ObjectId, SmallVec<[(FieldId, ObjectId); 2]>>,
     globals: FxHashMap<ObjectId, Vec<Name>>,
+    stored: FxHashSet<ObjectId>,
     pub is_cut: bool,
 }
 
 impl Names {
     pub fn of(trace: &Trace, census: &Census, survey: &Survey) -> Names {
         let (catalog, mut cache) = (trace.catalog(), PageCache::default());
-        let mut names =
-            Names { references: FxHashMap::default(), globals: FxHashMap::default(), is_cut: false };
+        let mut names = Names {
+            references: FxHashMap::default(),
+            globals: FxHashMap::default(),
+            stored: FxHashSet::default(),
+            is_cut: false,
+        };
         for thread in trace.threads().filter(|_| !survey.locks.is_empty()) {
             // The store that a link would be of. That to a final field is not itself in a folded trace.
-            let mut storing = None;
+            let (mut storing, mut written) = (None, ObjectId::NONE);
             for event in trace.events(thread) {
+                if let Event::Field { object, .. } = event {
+                    written = object;
+                }
                 let (holder, value) = match event {
                     Event::Field { site, .. } | Event::At { site } | Event::Push { site } => {
                         storing = catalog
@@ -47,6 +59,7 @@ impl Names {
                         storing = None;
                         continue;
                     }
+                    Event::Value { object } => (written, object),
                     Event::Link { holder, object } => (holder, object),
                     Event::Escape { object } => (ObjectId::NONE, object),
                     _ => continue,
@@ -54,7 +67,7 @@ impl Names {
                 let Some(field) = storing else { continue };
                 let is_final = catalog.field(field).access_flags & FINAL != 0;
                 // A constructor that runs again may link with no event between.
-                storing = storing.filter(|_| is_final);
+                storing = storing.filter(|_| is_final && !matches!(event, Event::Value { .. }));
                 let is_known =
                     names.references.get(&holder).is_some_and(|it| it.iter().any(|it| it.0 == field));
                 if is_known
@@ -65,7 +78,6 @@ impl Names {
                 }
             }
         }
-        survey.value_locks.iter().for_each(|&(holder, field, lock)| names.store(holder, field, lock));
         let statics: Vec<_> = names.paths(ObjectId::NONE).filter(|it| survey.locks.contains(&it.2)).collect();
         for (first, second, lock) in statics {
             names.globals.entry(lock).or_default().push(Name::Static(first, second));
@@ -90,11 +102,17 @@ impl Names {
             .chain(globals)
     }
 
+    /// Whether the trace tells of any field that holds it.
+    pub fn has(&self, lock: ObjectId) -> bool {
+        self.stored.contains(&lock)
+    }
+
     fn store(&mut self, holder: ObjectId, field: FieldId, value: ObjectId) {
         self.is_cut |= self.references.len() >= GUARDED_OBJECTS;
         if self.is_cut {
             return;
         }
+        self.stored.insert(value);
         let fields = self.references.entry(holder).or_default();
         match fields.iter_mut().find(|it| it.0 == field) {
             Some((_, known)) if *known != value => *known = ObjectId::NONE,
@@ -118,7 +136,7 @@ impl Names {
 
 impl Name {
     /// As a guards file writes it for code in `class`. `None` if it is in a field that only a subclass has.
-    pub fn spell(self, catalog: &Catalog, class: &str, own: &str) -> Option<String> {
+    pub fn spell(self, catalog: &Catalog, class: &str, own: &str, monitors: &Monitors) -> Option<String> {
         let class_of = |field| &*catalog.class(catalog.field(field).class).name;
         let path = |head: &str, first, second: Option<FieldId>| {
             [first]
@@ -130,6 +148,7 @@ impl Name {
             |name: &&str| catalog.code().iter().find(|code| code.name == **name)?.superclass.as_deref();
         Some(match self {
             Name::Own => own.to_owned(),
+            Name::TakenAt(site) => monitors(&describe::frame(catalog, site), class)?,
             Name::Member(first, second) => {
                 let mut lineage =
                     std::iter::successors(Some(class), superclass).take(catalog.code().len() + 1);

@@ -60,7 +60,7 @@ impl Usage {
         let judged = || all().take(if self.has_contended_write { self.contended.len() } else { usize::MAX });
         let (always, at_writes) = (common(judged()), common(judged().filter(|place| place.is_write)));
         let (mut writes_only, mut writes_under, mut near_miss) = (false, None, None);
-        let owner = match always {
+        let owner = match always.filter(|_| !self.has_unprotected) {
             _ if self.flags & FINAL != 0 => "readonly",
             _ if self.flags & VOLATILE != 0 => {
                 writes_under = at_writes.map(str::to_owned);
@@ -74,7 +74,7 @@ impl Usage {
             None if self.has_contended_write && !self.has_unprotected => OWNER_PARAMETER,
             None => {
                 near_miss = self.near_miss().filter(|_| self.has_contended_write);
-                writes_only = self.has_contended_write && at_writes.is_some();
+                writes_only = self.has_contended_write && at_writes.is_some() && always.is_none();
                 at_writes.filter(|_| writes_only).unwrap_or("none")
             }
         };
@@ -100,7 +100,12 @@ impl Usage {
         let misses = self.contended.iter().filter(|(place, _)| !place.locks.contains(lock));
         let mut misses: Vec<Miss> = misses.map(|(_, miss)| miss.clone()).collect();
         misses.sort_by_key(|miss| std::cmp::Reverse(miss.count));
-        (held >= accesses - held).then(|| NearMiss { lock: lock.to_owned(), held, accesses, misses })
+        (held >= accesses - held && held < accesses).then(|| NearMiss {
+            lock: lock.to_owned(),
+            held,
+            accesses,
+            misses,
+        })
     }
 }
 

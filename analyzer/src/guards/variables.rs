@@ -10,14 +10,14 @@ use smallvec::SmallVec;
 use unravel_trace_format::access_flags::{FINAL, SYNTHETIC, VOLATILE};
 use unravel_trace_format::{Access, Catalog, ChannelKind, FieldId, LockMode, ObjectId, SiteId};
 
-use super::Miss;
 use super::names::{Name, Names};
 use super::owners::{Place, Usage};
 use super::survey::{Survey, constructing_sites};
+use super::{Miss, Monitors};
 use crate::limits::{ACCESSES_PER_VARIABLE, GUARDED_OBJECTS};
 use crate::passes::escape::Escapes;
 use crate::replay::{
-    Epoch, LockId, Observer, Order, References, Replay, Stack, Step, Target, ThreadIndex, sweep_map,
+    Claim, Epoch, LockId, Observer, Order, References, Replay, Stack, Step, Target, ThreadIndex, sweep_map,
 };
 use crate::{AccessKind, describe};
 
@@ -88,14 +88,23 @@ impl<'a> Variables<'a> {
     }
 
     /// Adds the trace's observations to those of others.
-    pub fn finish(mut self, replay: &Replay, survey: &Survey, all: &mut BTreeMap<String, Usage>) -> Objects {
+    pub fn finish(
+        mut self,
+        replay: &Replay,
+        survey: &Survey,
+        monitors: &Monitors,
+        all: &mut BTreeMap<String, Usage>,
+    ) -> Objects {
         self.live.iter_mut().for_each(|(&key, variable)| self.totals.close(key, variable));
         let (catalog, Totals { mut fields, accesses, objects }) = (replay.catalog, self.totals);
         let class_of = |field: FieldId| &catalog.class(catalog.field(field).class).name;
         for ((field, is_contended, sort), Example { count, thread, stack }) in accesses {
             let kind = if sort.access == Access::Read { AccessKind::Read } else { AccessKind::Write };
-            let locks =
-                sort.names.iter().filter_map(|name| name.spell(catalog, class_of(field), "self")).collect();
+            let locks = sort
+                .names
+                .iter()
+                .filter_map(|name| name.spell(catalog, class_of(field), "self", monitors))
+                .collect();
             let place = Place {
                 frame: sort.site.map(|site| describe::frame(catalog, site)),
                 is_write: kind == AccessKind::Write,
@@ -145,7 +154,20 @@ impl<'a> Variables<'a> {
         let protects = |mode| mode != LockMode::Shared || access == Access::Read;
         let locks: Locks =
             thread.held().iter().filter(|it| protects(it.claim.mode)).map(|it| it.claim.lock).collect();
-        let names = locks.iter().flat_map(|lock| self.names.of_lock(lock.object, key.0)).collect();
+        let names_of = |claim: Claim| {
+            let mut known = self.names.of_lock(claim.lock.object, key.0).peekable();
+            let is_unnamed = claim.mode == LockMode::Monitor
+                && known.peek().is_none()
+                && !self.names.has(claim.lock.object);
+            known.chain(claim.stack.top().filter(|_| is_unnamed).map(Name::TakenAt))
+        };
+        let names = thread
+            .held()
+            .iter()
+            .map(|it| it.claim)
+            .filter(|it| protects(it.mode))
+            .flat_map(names_of)
+            .collect();
         let (sort, epoch) = (Sort { site: stack.top(), access, names }, thread.now());
         let new = Pending {
             sort,

@@ -52,6 +52,7 @@ fn explain(method: &MethodReport, out: &mut dyn Write) -> Result<()> {
     };
     let tell = |action: &ActionReport| format!("{} {} at {}", action.action, action.on, action.stack[0]);
     match &method.actions[..] {
+        _ if method.atomicity == "error" => writeln!(out, "      it breaks a guard, or calls what does"),
         [only] => inert_line!(out, "      {lead} {}", tell(only)),
         [first, second] => inert_line!(out, "      {lead} {}, and then {}", tell(first), tell(second)),
         _ => Ok(()),

@@ -109,13 +109,7 @@ impl Atomicity<'_> {
             Some(Change::Acquire(lock) | Change::Try(lock) | Change::Release(lock)) => lock,
             None => None,
         };
-        let lock = lock.map(|lock| match (facts.paths.is_visible(method, lock.path), lock.path.value()) {
-            (true, Some(_)) if method != in_hand => {
-                format!("{} of {}", self.lock(method, lock), program.method_name(method))
-            }
-            (true, _) => self.lock(method, lock),
-            _ => "a lock".to_owned(),
-        });
+        let lock = lock.filter(|it| facts.paths.is_visible(method, it.path)).map(|it| self.lock(method, it));
         let variable = |slot| {
             if let Slot::Field(field) = slot {
                 program.field_name(field)

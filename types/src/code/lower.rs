@@ -211,7 +211,9 @@ impl<'a, 'f> Lowering<'a, 'f> {
             }
             IALOAD..=SALOAD => {
                 let bound = (opcode == AALOAD).then_some(cast.unwrap_or(self.object));
-                return Some(Some(self.read_element(taken[0], bound)));
+                let element = self.read_element(taken[0], bound);
+                self.body.ops.last_mut()?.index = Some(taken[1]).filter(|&index| index != self.plain);
+                return Some(Some(element));
             }
             IASTORE..=SASTORE => {
                 Kind::Write { holder: Some(taken[0]), slot: Slot::Contents, value: taken[2] }

@@ -73,6 +73,8 @@ pub struct Op {
     pub line: u16,
     /// That of its instruction, if it is the whole of one.
     pub offset: Option<u16>,
+    /// For a read of an array's element, the index if that is in a local.
+    pub index: Option<Value>,
 }
 
 pub enum Kind {
@@ -157,7 +159,7 @@ impl Body {
 
     pub fn push(&mut self, kind: Kind, line: u16) -> &mut Op {
         let index = self.ops.len();
-        self.ops.push(Op { kind, result: None, block: 0, line, offset: None });
+        self.ops.push(Op { kind, result: None, block: 0, line, offset: None, index: None });
         self.blocks[0].ops.end = index + 1;
         &mut self.ops[index]
     }

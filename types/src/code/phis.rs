@@ -25,7 +25,7 @@ pub fn simplify(body: &mut Body, used: &[Value]) {
     (0..is_kept.len()).filter(|&value| is_kept[value]).enumerate().for_each(|(new, old)| numbers[old] = new);
     let mut renumber = |value: &mut Value| *value = numbers[find(&mut replacements, *value)];
     for op in &mut body.ops {
-        op.kind.operands_mut().into_iter().chain(&mut op.result).for_each(&mut renumber);
+        op.kind.operands_mut().into_iter().chain(&mut op.result).chain(&mut op.index).for_each(&mut renumber);
     }
     for block in &mut body.blocks {
         block.phis.retain(|phi| is_kept[phi.value]);

@@ -212,9 +212,7 @@ impl Solver<'_> {
     fn enter_unreached(&mut self, made: &FxHashSet<TypeId>) {
         let program = self.program;
         for round in 0.. {
-            let is_written = |it: &MethodId| {
-                program.class(program.methods[*it].class).is_some_and(|it| it.lambda_in.is_none())
-            };
+            let is_written = |it: &MethodId| program.is_written(program.methods[*it].class);
             let unreached = (0..program.methods.len())
                 .filter(|&it| !self.is_reached[it] && program.methods[it].has_code());
             let unreached: Vec<MethodId> = unreached.filter(is_written).collect();

@@ -2,6 +2,7 @@
 
 mod lambda;
 mod load;
+mod monitors;
 mod names;
 
 use rustc_hash::FxHashMap;
@@ -121,6 +122,11 @@ impl Program {
     pub(crate) fn is_jdk(&self, id: TypeId) -> bool {
         let Type { name, class } = &self.types[id];
         class.is_none() && (name.starts_with('[') || (self.is_jdk_name)(name))
+    }
+
+    /// Whether it is one of the classes that were read, and not made up for a lambda.
+    pub(crate) fn is_written(&self, id: TypeId) -> bool {
+        self.class(id).is_some_and(|class| class.lambda_in.is_none())
     }
 
     pub(crate) fn is_foreign(&self, field: FieldId) -> bool {

@@ -34,7 +34,10 @@ pub fn find_declaration(program: &Program) -> impl Fn(&Target) -> Option<(Method
 
 pub fn check_declarations(races: &Races, guards: &Guards) -> Vec<DeclarationReport> {
     let (facts, find) = (races.facts, find_declaration(races.facts.program));
-    let others = guards.declarations.iter().filter(|it| !matches!(it.target, Target::Field(_)));
+    let others = guards
+        .declarations
+        .iter()
+        .filter(|it| !matches!(it.target, Target::Field(_)) && it.owner != Owner::None);
     let check = |target, owner: &Owner| {
         let (method, parameter) = find(target)?;
         let objects = parameter.map_or(facts.heap.result(method), |it| facts.heap.value(method, it));
@@ -75,6 +78,7 @@ fn has_owner(races: &Races, object: ObjectId, owner: &Owner) -> bool {
             Owner::Parameter(_) => true,
             Owner::Lock { expression, .. } if expression == "self" => {
                 matches!(races.check_of(slot), Check::Lock { lock, .. } if own(lock))
+                    || races.variables.get(&slot).is_some_and(|it| it.self_locked.contains(object))
             }
             // Which lock it is depends on the caller, so only the field's own guard can confirm it.
             Owner::Lock { .. } => matches!(slot, Slot::Field(it) if facts.rules.fields[it].owner.as_ref() == Some(owner) && !matches!(races.check_of(slot), Check::Lock { lock, .. } if lock.path.value().is_some())),

@@ -14,7 +14,7 @@ use unravel_classfile::access::VOLATILE;
 
 pub use self::declarations::{check_declarations, find_declaration};
 use self::demands::{Demands, End, Need, Node, Subject};
-use self::shields::{Shield, Shields};
+use self::shields::{Anchor, Shield, Shields};
 use crate::code::{Slot, Value};
 use crate::facts::{Access, Facts};
 use crate::guards::{Check, Owner};
@@ -37,6 +37,8 @@ struct Variables {
     locked: Objects,
     confined: Objects,
     unprotected: Objects,
+    /// Those of the locked ones that their own monitor protects.
+    self_locked: Objects,
     /// The demands that were not met.
     failures: Vec<usize>,
 }
@@ -94,6 +96,13 @@ impl<'a> Races<'a> {
         let mut variables = Variables::default();
         for (object, (shields, _)) in by_object.into_iter().filter(|(_, (_, is_written))| *is_written) {
             let shields = shields.unwrap_or_default();
+            if shields.contains(&Shield::Lock {
+                anchor: Anchor::Object,
+                fields: <_>::default(),
+                mode: Mode::Monitor,
+            }) {
+                variables.self_locked.insert(object);
+            }
             match shields.iter().any(|shield| !matches!(shield, Shield::Lock { .. })) {
                 true => variables.confined.insert(object),
                 false if shields.is_empty() => variables.unprotected.insert(object),

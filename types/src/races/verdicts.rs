@@ -100,10 +100,14 @@ impl Races<'_> {
                 for &(op, callee) in node.causes.iter().filter(|_| is_new) {
                     let stack = [&[(node.method, op)], &callers[..]].concat();
                     let Some(callee) = callee else {
-                        let stack =
-                            stack.iter().map(|&(it, op)| program.place(it, &self.facts.body(it).ops[op]));
-                        let mut stack: Vec<_> = stack.collect();
-                        stack.dedup();
+                        // The class behind a lambda is in no source.
+                        let is_written = |&(depth, &(it, _)): &(usize, &(MethodId, OpIndex))| {
+                            depth == 0 || program.is_written(program.methods[it].class)
+                        };
+                        let frames = stack.iter().enumerate().filter(is_written);
+                        let stack = frames
+                            .map(|(_, &(it, op))| program.place(it, &self.facts.body(it).ops[op]))
+                            .collect();
                         found.push(Breach {
                             is_write: node.demand.is_write,
                             stack,
@@ -123,7 +127,11 @@ impl Races<'_> {
     fn doubt(&self, field: FieldId) -> String {
         let (program, rule) = (self.facts.program, &self.facts.rules.fields[field]);
         let place = |end: &End| {
-            let node = &self.demands.nodes[end.node];
+            // A node's first cause is an older node, so this ends.
+            let mut node = &self.demands.nodes[end.node];
+            while let Some(callee) = node.causes[0].1 {
+                node = &self.demands.nodes[callee];
+            }
             program.place(node.method, &self.facts.body(node.method).ops[node.causes[0].0])
         };
         let at = self

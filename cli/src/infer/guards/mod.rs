@@ -11,6 +11,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, anyhow};
 use clap::{Args, ValueEnum};
 use serde::Serialize;
+use unravel_analyzer::Frame;
 use unravel_analyzer::atomic_sets::parameter_types;
 use unravel_analyzer::guards::{Declared, Discovery, FieldOwner};
 use unravel_trace_format::{Detail, Process};
@@ -81,18 +82,9 @@ struct Other {
 pub fn infer(args: GuardsArgs) -> Result<()> {
     let files = input::expand(&args.traces)?;
     let destination = Destination::choose(args.output.clone(), Destination::Stdout, &files)?;
-    let (mut discovery, mut traces, mut entries, mut exact_counts) =
-        (Discovery::default(), Vec::new(), Vec::new(), true);
+    let mut entries = Vec::new();
     for file in &files {
-        let trace = input::open(file)?;
-        let observed = progress::reading(file, &trace, Discovery::READINGS, || discovery.observe(&trace));
-        traces.push(TraceReport::new(
-            file,
-            &trace,
-            observed.map_err(|cause| anyhow!("{}: {cause}", file.display()))?,
-        ));
-        entries.extend(class_path_of(&trace.catalog().process));
-        exact_counts &= trace.header().detail == Detail::Full;
+        entries.extend(class_path_of(&input::open(file)?.catalog().process));
     }
     let mut notes = Vec::new();
     let program = match &args.class_path {
@@ -100,11 +92,22 @@ pub fn infer(args: GuardsArgs) -> Result<()> {
         None => guess_program(entries)
             .map_err(|cause| {
                 notes.push(format!(
-                    "@GuardedBy and unique references were not looked for: {cause:#}; give --class-path"
+                    "without the classes, @GuardedBy, unique references and the names of some locks are not known: {cause:#}; give --class-path"
                 ))
             })
             .ok(),
     };
+    let monitors =
+        |at: &Frame, class: &str| program.as_ref()?.monitor_at((&at.class, &at.method, at.line?), class);
+    let (mut discovery, mut traces, mut exact_counts) = (Discovery::default(), Vec::new(), true);
+    for file in &files {
+        let trace = input::open(file)?;
+        let observed =
+            progress::reading(file, &trace, Discovery::READINGS, || discovery.observe(&trace, &monitors));
+        let summary = observed.map_err(|cause| anyhow!("{}: {cause}", file.display()))?;
+        traces.push(TraceReport::new(file, &trace, summary));
+        exact_counts &= trace.header().detail == Detail::Full;
+    }
     let fields = discovery.fields().into_iter().map(|found| Field { found, declared: false }).collect();
     let mut inferred =
         Inferred { version: JSON_VERSION, fields, declarations: Vec::new(), exact_counts, notes, traces };
