@@ -45,7 +45,7 @@ pub fn write(report: &Report, out: &mut dyn Write) -> Result<()> {
 }
 
 fn explain(method: &MethodReport, out: &mut dyn Write) -> Result<()> {
-    let lead = if method.atomicity.contains("cmpd") || method.atomicity == "error" {
+    let lead = if method.atomicity.contains("cmpd") {
         "it"
     } else {
         "not proved: it"
