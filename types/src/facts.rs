@@ -22,6 +22,8 @@ pub struct Facts<'a> {
     pub locks: Locks,
     pub rules: Rules,
     pub regions: Regions,
+    /// By method and operation.
+    pub may_follow_join: Vec<Vec<bool>>,
 }
 
 /// A use of a variable, by an instruction or by the JDK.
@@ -44,7 +46,8 @@ impl<'a> Facts<'a> {
         let has_owner: Vec<bool> =
             (0..program.types.len()).map(|it| has_owner(program, &locks, &rules, it)).collect();
         let regions = Regions::of(program, heap, &paths, |class| has_owner[class]);
-        Facts { program, heap, unique, solitude, paths, locks, rules, regions }
+        let may_follow_join = crate::joins::find(program, heap);
+        Facts { program, heap, unique, solitude, paths, locks, rules, regions, may_follow_join }
     }
 
     pub fn body(&self, method: MethodId) -> &'a Body {

@@ -23,6 +23,7 @@ mod facts;
 mod guards;
 mod heap;
 mod jdk;
+mod joins;
 pub mod limits;
 mod locks;
 mod omissions;

@@ -45,11 +45,7 @@ pub fn write(report: &Report, out: &mut dyn Write) -> Result<()> {
 }
 
 fn explain(method: &MethodReport, out: &mut dyn Write) -> Result<()> {
-    let lead = if method.atomicity.contains("cmpd") {
-        "it"
-    } else {
-        "not proved: it"
-    };
+    let lead = if method.atomicity.contains("cmpd") { "it" } else { "not proved: it" };
     let tell = |action: &ActionReport| format!("{} {} at {}", action.action, action.on, action.stack[0]);
     match &method.actions[..] {
         _ if method.atomicity == "error" => writeln!(out, "      it breaks a guard, or calls what does"),

@@ -20,12 +20,12 @@ public class Cache {
     private int misses;
 
     class Entry {
-        int uses;
+        int uses; void use() { synchronized (Cache.this) { uses++; } }
     }
 
     void get(Entry entry) {
         synchronized (lock) { hits++; misses = 1; }
-        synchronized (this) { size++; entry.uses++; }
+        synchronized (this) { size++; entry.use(); }
         synchronized (LOCK) { all++; made++; }
     }
 

@@ -89,6 +89,11 @@ fn code_that_did_not_run_is_checked() {
 }
 
 #[test]
+fn what_only_a_join_orders_is_neither_proved_nor_an_error() {
+    check("Joins");
+}
+
+#[test]
 fn each_atomicity_type_is_inferred() {
     check("Atomicities");
 }

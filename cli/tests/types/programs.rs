@@ -63,7 +63,8 @@ fn nothing_with_a_known_finding_is_proved_and_no_finding_is_lost() {
         }
         Some(check(&workspace, file, &source))
     };
-    let omissions: Vec<bool> = pool.install(|| files.par_iter().filter_map(check_file).collect());
+    let omissions: Vec<bool> =
+        pool.install(|| files.par_iter().with_max_len(1).filter_map(check_file).collect());
     assert!(
         omissions.len() > 30 && omissions.iter().filter(|&&it| it).count() > omissions.len() / 2,
         "{omissions:?}"

@@ -30,6 +30,7 @@ pub struct Atomicity<'a> {
     is_expected: &'a [bool],
     requirements: FxHashMap<MethodId, Vec<Requirement>>,
     erring: FxHashSet<MethodId>,
+    let_down: FxHashSet<MethodId>,
     steps: Vec<Vec<Vec<Step>>>,
     retries: Vec<Vec<Retry>>,
     conditions: Vec<Vec<Condition>>,
@@ -55,6 +56,7 @@ impl<'a> Atomicity<'a> {
             is_expected,
             requirements: races.requirements(),
             erring: races.erring_methods(),
+            let_down: races.let_down(),
             steps: methods.clone().map(steps).collect(),
             retries: methods.clone().map(|method| retry::find(facts, method)).collect(),
             conditions: vec![Vec::new(); methods.len()],
@@ -120,7 +122,9 @@ impl<'a> Atomicity<'a> {
             let is_required =
                 required.into_iter().flatten().any(|requirement| match (requirement, condition) {
                     (Requirement::Lock(held), Condition::Held(lock)) => held.covers(lock),
-                    (Requirement::Unique(value), Condition::Private(parameter)) => *value == parameter,
+                    (Requirement::Unique(value), Condition::Private(parameter)) => {
+                        *value == parameter && !self.let_down.contains(&method)
+                    }
                     _ => false,
                 });
             match condition {

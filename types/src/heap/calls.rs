@@ -237,9 +237,8 @@ impl<'a> Solver<'a> {
                 self.add_one(OUTSIDE, object);
             }
             Nature::Instance if as_text => {
-                if !self.call_back(place, object, &["toString"]) {
-                    self.call_back(place, object, &["hashCode"]);
-                }
+                _ = self.call_back(place, object, &["toString"])
+                    || self.call_back(place, object, &["hashCode"]);
             }
             Nature::Instance => {
                 self.add_one(COMPARED, object);

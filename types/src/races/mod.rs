@@ -9,7 +9,7 @@ mod publication;
 mod shields;
 mod verdicts;
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use unravel_classfile::access::VOLATILE;
 
 pub use self::declarations::{check_declarations, find_declaration};
@@ -192,6 +192,15 @@ impl<'a> Races<'a> {
         }
         objects.insert(UNKNOWN);
         objects
+    }
+
+    /// The methods that need a unique reference for a field to which some code has none.
+    pub fn let_down(&self) -> FxHashSet<MethodId> {
+        let is_broken = |it: &&Node| {
+            matches!(it.demand.need, Need::Initial | Need::Unnameable)
+                && self.variables.contains_key(&it.demand.slot)
+        };
+        self.demands.nodes.iter().filter(is_broken).map(|node| node.method).collect()
     }
 
     pub fn requirements(&self) -> FxHashMap<MethodId, Vec<Requirement>> {

@@ -67,7 +67,7 @@ impl Races<'_> {
             let node = &self.demands.nodes[end.node];
             matches!((node.demand.need, facts.rules.methods.get(&node.method)), (Need::Lock(needed), Some(lock)) if lock.covers(needed))
         };
-        let all = self.failures(field);
+        let all = self.failures(field).filter(|end| !self.follows_join(end));
         match (rule.check, &rule.owner) {
             (Check::Lock { .. }, _) => all.filter(|end| !is_promised(end)).collect(),
             _ if facts.program.fields[field].is(FINAL) => Vec::new(),
@@ -87,6 +87,11 @@ impl Races<'_> {
         }
     }
 
+    fn follows_join(&self, end: &End) -> bool {
+        let node = &self.demands.nodes[end.node];
+        node.causes.iter().all(|&(op, _)| self.facts.may_follow_join[node.method][op])
+    }
+
     fn breaches(&self, field: FieldId) -> Vec<Breach> {
         let (program, mut seen, mut found) = (self.facts.program, FxHashSet::default(), Vec::new());
         let mut ends = self.certain_failures(field);
@@ -97,7 +102,9 @@ impl Races<'_> {
                 std::collections::VecDeque::from([(end.node, Vec::<(MethodId, OpIndex)>::new())]);
             while let Some((node, callers)) = waiting.pop_front() {
                 let (is_new, node) = (seen.insert(node), &self.demands.nodes[node]);
-                for &(op, callee) in node.causes.iter().filter(|_| is_new) {
+                for &(op, callee) in node.causes.iter().filter(|it| {
+                    is_new && !(callers.is_empty() && self.facts.may_follow_join[node.method][it.0])
+                }) {
                     let stack = [&[(node.method, op)], &callers[..]].concat();
                     let Some(callee) = callee else {
                         // The class behind a lambda is in no source.
@@ -139,9 +146,12 @@ impl Races<'_> {
             .min_by_key(|end| (end.shields.len(), place(end)))
             .map(|end| format!(", as at {}", place(end)));
         let cause = match (&rule.owner, rule.check) {
+            (Some(Owner::Unguarded), _) => return "it is declared unguarded".to_owned(),
+            _ if self.failures(field).all(|end| self.follows_join(end)) => {
+                "only a join can keep it from racing"
+            }
             (_, Check::Lock { .. }) => "callers off the class path are trusted to hold its lock",
             (_, Check::Initial) => "it may be written once its object or class is shared",
-            (Some(Owner::Unguarded), _) => return "it is declared unguarded".to_owned(),
             (None, _) => "it has no guard, and nothing is known to protect every access",
             _ => "its object may be shared, and nothing is known to protect every access",
         };

@@ -57,9 +57,9 @@ pub fn make(fields: &[Field], sources: &[PathBuf], annotation: &str) -> Result<V
         }
         let is_source = |it: &DirEntry| {
             let name = it.file_name().to_string_lossy();
-            it.depth() == 0
-                || !name.starts_with('.')
-                    && !(OUTPUT_DIRECTORIES.contains(&&*name) && !it.path().iter().any(|part| part == "src"))
+            let is_output =
+                OUTPUT_DIRECTORIES.contains(&&*name) && it.path().iter().all(|part| part != "src");
+            it.depth() == 0 || !(name.starts_with('.') || is_output)
         };
         for entry in WalkDir::new(&root).sort_by_file_name().into_iter().filter_entry(is_source).flatten() {
             let is_small = entry.metadata().is_ok_and(|it| it.is_file() && it.len() <= MOST_BYTES);
