@@ -21,8 +21,8 @@ mod rewrite;
 mod run;
 mod settings;
 mod sources;
-mod views;
 mod verify;
+mod views;
 
 use std::process::ExitCode;
 

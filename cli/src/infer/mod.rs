@@ -1,8 +1,8 @@
 //! `unravel infer`.
 
 mod annotations;
-mod views;
 mod guards;
+mod views;
 
 use anyhow::{Result, anyhow};
 use serde::Serialize;

@@ -43,7 +43,9 @@ struct Row {
     method: MethodId,
     assumed: Assumed,
     effect: Effect,
-    users: FxHashSet<usize>,
+    /// The rows that its calls use, in the order of the calls and their targets. `None` until it is first computed.
+    callees: Option<Vec<u32>>,
+    users: Vec<u32>,
 }
 
 impl<'a> Atomicity<'a> {
@@ -75,7 +77,7 @@ impl<'a> Atomicity<'a> {
         while let Some(row) = all.waiting.pop() {
             let effect = all.transfer(row);
             if all.rows[row].effect.grow(effect) {
-                all.waiting.extend(all.rows[row].users.iter().copied());
+                all.waiting.extend(all.rows[row].users.iter().map(|&user| user as usize));
             }
         }
         all
@@ -143,7 +145,13 @@ impl<'a> Atomicity<'a> {
     fn row(&mut self, method: MethodId, assumed: Assumed) -> usize {
         *self.row_numbers.entry((method, assumed)).or_insert_with(|| {
             self.waiting.push(self.rows.len());
-            self.rows.push(Row { method, assumed, effect: Effect::default(), users: FxHashSet::default() });
+            self.rows.push(Row {
+                method,
+                assumed,
+                effect: Effect::default(),
+                callees: None,
+                users: Vec::new(),
+            });
             self.rows.len() - 1
         })
     }
@@ -161,8 +169,29 @@ impl<'a> Atomicity<'a> {
         }
     }
 
+    fn find_callees(&mut self, row: usize) -> Vec<u32> {
+        let (facts, method, mut found) = (self.races.facts, self.rows[row].method, Vec::new());
+        for (op, _) in facts.body(method).calls() {
+            let targets = facts.heap.targets(method, op);
+            for &callee in &targets.methods {
+                let holds = |&(_, &it): &(usize, &Condition)| {
+                    self.is_true(row, steps::at_call(facts, method, op, it))
+                };
+                let held = self.conditions[callee].iter().enumerate().filter(holds);
+                let assumed = held.fold(0, |all, (place, _)| all | 1 << place);
+                found.push(self.row(callee, assumed) as u32);
+            }
+            found.extend(targets.callbacks.iter().map(|&callee| self.row(callee, 0) as u32));
+        }
+        for &called in &found {
+            let users = &mut self.rows[called as usize].users;
+            users.extend((users.last() != Some(&(row as u32))).then_some(row as u32));
+        }
+        found
+    }
+
     /// The effect of one operation, given those of the callees so far.
-    fn effect_of(&mut self, row: usize, op: OpIndex) -> Effect {
+    fn effect_of(&self, row: usize, op: OpIndex, callees: &mut std::slice::Iter<u32>) -> Effect {
         let (facts, method) = (self.races.facts, self.rows[row].method);
         let own = self.steps[method][op].iter().fold(Effect::CONSTANT, |effect, step| {
             effect.then(match (self.is_true(row, step.private), self.is_true(row, step.held)) {
@@ -177,29 +206,14 @@ impl<'a> Atomicity<'a> {
         let targets = facts.heap.targets(method, op);
         let mut effect =
             if targets.apis.is_empty() && !targets.methods.is_empty() { Effect::default() } else { own };
-        for &callee in targets.methods.iter().chain(&targets.callbacks) {
-            let is_called = targets.methods.contains(&callee);
-            let holds = |&(_, &it): &(usize, &Condition)| {
-                is_called && self.is_true(row, steps::at_call(facts, method, op, it))
-            };
-            let assumed = self.conditions[callee]
-                .iter()
-                .enumerate()
-                .filter(holds)
-                .fold(0, |all, (place, _)| all | 1 << place);
-            let called = self.row(callee, assumed);
-            self.rows[called].users.insert(row);
-            let seen = self.rows[called].effect.seen_through(op, self.is_expected[callee]);
-            effect = effect.or(if is_called { seen } else { own });
-            // The JDK may call it any number of times.
-            if targets.callbacks.contains(&callee) {
-                let unknown = Effect::of(Action { deed: Deed::Call, at: (method, op), through: op }, false);
-                effect = effect.then(Effect {
-                    moves: seen.moves,
-                    changes: seen.changes,
-                    ..if seen.is_mover() { Effect::CONSTANT } else { unknown }
-                });
-            }
+        for called in callees.take(targets.methods.len()).map(|&it| &self.rows[it as usize]) {
+            effect = effect.or(called.effect.seen_through(op, self.is_expected[called.method]));
+        }
+        // The JDK may call these any number of times.
+        for called in callees.take(targets.callbacks.len()).map(|&it| &self.rows[it as usize].effect) {
+            let unknown = Effect::of(Action { deed: Deed::Call, at: (method, op), through: op }, false);
+            let kind = if called.is_mover() { Effect::CONSTANT } else { unknown };
+            effect = effect.then(Effect { moves: called.moves, changes: called.changes, ..kind });
         }
         effect
     }
@@ -207,7 +221,10 @@ impl<'a> Atomicity<'a> {
     fn transfer(&mut self, row: usize) -> Effect {
         let method = self.rows[row].method;
         let declared = &self.races.facts.program.methods[method];
-        let effects = (0..declared.body.ops.len()).map(|op| self.effect_of(row, op)).collect();
+        let callees = self.rows[row].callees.take().unwrap_or_else(|| self.find_callees(row));
+        let mut unread = callees.iter();
+        let effects = (0..declared.body.ops.len()).map(|op| self.effect_of(row, op, &mut unread)).collect();
+        self.rows[row].callees = Some(callees);
         let mut reducing = Reducing { effects, ignored: Vec::new() };
         for retry in &self.retries[method] {
             let is_pure = |&op: &OpIndex| {

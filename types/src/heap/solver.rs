@@ -31,6 +31,8 @@ struct Variable {
     filter: Option<Rc<Mask>>,
     successors: Vec<Node>,
     triggers: Vec<Trigger>,
+    feeds_outside: bool,
+    is_fed_by_outside: bool,
 }
 
 pub type Place = (MethodId, OpIndex);
@@ -120,7 +122,15 @@ impl Solver<'_> {
     }
 
     pub fn edge(&mut self, from: Node, to: Node) {
-        if from != to && self.edges.insert((from as u32, to as u32)) {
+        // Most edges are asked for again and again, to or from the outside.
+        let is_known = if from == OUTSIDE {
+            std::mem::replace(&mut self.nodes[to].is_fed_by_outside, true)
+        } else if to == OUTSIDE {
+            std::mem::replace(&mut self.nodes[from].feeds_outside, true)
+        } else {
+            !self.edges.insert((from as u32, to as u32))
+        };
+        if from != to && !is_known {
             self.nodes[from].successors.push(to);
             self.add(to, &self.heap.sets[from].clone());
         }
