@@ -113,11 +113,14 @@ impl<'a> Facts<'a> {
             }
         }
         if let Some(original) = call.receiver().filter(|_| apis.contains(&Api::Clone)) {
-            let instances = self
-                .heap
-                .value(method, original)
-                .iter()
-                .filter(|&it| self.heap.nature(it) == Nature::Instance);
+            // `Object.clone` is protected, so a class can call it only on its own kind.
+            let is_own = |&object: &usize| {
+                self.heap.nature(object) == Nature::Instance
+                    && self
+                        .program
+                        .is_subtype(self.heap.sites.all[object].class, self.program.methods[method].class)
+            };
+            let instances = self.heap.value(method, original).iter().filter(is_own);
             let mut fields: Vec<_> = instances
                 .flat_map(|it| self.program.instance_fields(self.heap.sites.all[it].class))
                 .collect();
