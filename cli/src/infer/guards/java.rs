@@ -131,7 +131,11 @@ impl<'a> Parser<'a> {
                     }
                 }
                 b"class" | b"interface" | b"enum" if !is_in_value => return self.class(classes),
-                b"record" if !is_in_value && matches!(self.token(self.next + 2), b"(" | b"<") => {
+                b"record"
+                    if !is_in_value
+                        && following != b"="
+                        && matches!(self.token(self.next + 2), b"(" | b"<") =>
+                {
                     return self.class(classes);
                 }
                 b"(" | b"{" if !is_in_value => {
