@@ -55,7 +55,7 @@ struct Loop<'l, 'a> {
 }
 
 impl Loops {
-    /// `is_inert` says which calls cannot synchronise.
+    /// `is_inert` says which calls can neither synchronise nor write.
     pub fn find(
         code: &Code,
         pool: &Pool,

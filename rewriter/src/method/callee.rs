@@ -15,6 +15,8 @@ pub struct Callee {
     pub special: Special,
     /// It cannot reach a probe, so the frame need not say where it is.
     pub is_inert: bool,
+    /// It is inert only by a proof, and so may write variables.
+    pub is_proved: bool,
     /// It may touch shared memory that the trace knows nothing of.
     pub is_opaque: bool,
     /// Its receiver may be a modelled object, or one that is not thread-safe.
@@ -117,6 +119,7 @@ impl Callee {
         Ok(Callee {
             special,
             is_inert: owner == "java.lang.Math" || owner == "java.lang.StrictMath",
+            is_proved: false,
             is_opaque: is_untraced && !is_pure,
             probes_receiver,
             position: match (target.name, target.descriptor) {

@@ -146,8 +146,9 @@ impl Plan {
                             (callee.probes_receiver, callee.is_opaque) = (false, false);
                         }
                     }
-                    callee.is_inert |=
-                        is_proved && !callee.needs_log() && !callee.is_opaque && callee.rules.is_empty();
+                    let needs_nothing = !callee.needs_log() && !callee.is_opaque && callee.rules.is_empty();
+                    callee.is_proved = is_proved && needs_nothing && !callee.is_inert;
+                    callee.is_inert |= callee.is_proved;
                     Step::Call(callee)
                 }
                 _ => Step::Nothing,
@@ -216,7 +217,7 @@ impl Plan {
             Step::Batch(_) => Probed::FirstOfBatch,
             _ => Probed::Not,
         };
-        let is_inert = |index: usize| matches!(&self.steps[index], Step::Call(callee) if callee.is_inert);
+        let is_inert = |index: usize| matches!(&self.steps[index], Step::Call(callee) if callee.is_inert && !callee.is_proved);
         Loops::find(method.code, &method.context.class.pool, probed, is_inert)
     }
 
