@@ -13,7 +13,7 @@ pub enum Api {
     Inspects,
     /// The same on a receiver of which nothing is known.
     InspectsUnknown,
-    /// Keeps its arguments, and runs nothing.
+    /// Keeps its operands, and starts no thread.
     Keeps,
     Container(Safety, Use),
     Lock,
@@ -24,6 +24,8 @@ pub enum Api {
     /// Waits for another thread, or signals one by a latch.
     Waits,
     Join,
+    /// Reads or sets whether a thread is alive or interrupted.
+    ThreadState,
     NewThread,
     Start,
     Submit,
@@ -96,7 +98,7 @@ pub fn family(class: &str) -> Option<Family> {
         | "TreeMap" | "IdentityHashMap" | "HashSet" | "LinkedHashSet" | "TreeSet" | "StringBuilder"
         | "BitSet" => Safety::Plain,
         "Vector" | "Stack" | "Hashtable" | "StringBuffer" => Safety::Synchronized,
-        "concurrent.ConcurrentHashMap" | "concurrent.CopyOnWriteArrayList" => Safety::Concurrent,
+        "concurrent.ConcurrentHashMap" | "concurrent.CopyOnWriteArrayList" | "Random" => Safety::Concurrent,
         _ => match name.strip_prefix("concurrent.")? {
             "atomic.AtomicInteger"
             | "atomic.AtomicLong"
@@ -128,9 +130,10 @@ pub fn by_name(owner: &str, name: &str, descriptor: &str) -> Option<Api> {
         ("Enum", "<init>" | "ordinal" | "name" | "compareTo" | "equals" | "hashCode" | "toString") => {
             Api::Pure
         }
-        ("System", "nanoTime" | "currentTimeMillis" | "identityHashCode" | "lineSeparator" | "exit") => {
+        ("System", _) if has("nanoTime currentTimeMillis identityHashCode lineSeparator exit gc", name) => {
             Api::Pure
         }
+        ("reflect.Array", "getLength") => Api::Pure,
         ("Class", "desiredAssertionStatus" | "getName" | "getSimpleName" | "isInstance") => Api::Pure,
         ("Objects", "isNull" | "nonNull" | "checkIndex") => Api::Pure,
         ("Class", _) | ("String", "getChars" | "transform" | "join" | "format" | "formatted") => return None,
@@ -140,13 +143,16 @@ pub fn by_name(owner: &str, name: &str, descriptor: &str) -> Option<Api> {
         }
         ("invoke.StringConcatFactory" | "runtime.ObjectMethods", _) => Api::Inspects,
         (_, "<init>") if is_throwable(owner) => Api::Keeps,
-        (_, "printStackTrace" | "getMessage") if is_throwable(owner) && descriptor.starts_with("()") => {
+        (_, "printStackTrace" | "getMessage" | "toString")
+            if is_throwable(owner) && descriptor.starts_with("()") =>
+        {
             Api::Pure
         }
         ("Thread", "<init>") => Api::NewThread,
         ("Thread", "start") => Api::Start,
         ("Thread", "join") if descriptor == "()V" => Api::Join,
         ("Thread", "join") => Api::Waits,
+        ("Thread", "interrupt" | "interrupted" | "isInterrupted" | "isAlive") => Api::ThreadState,
         ("Thread", "currentThread") => Api::CurrentThread,
         ("Thread", _) if has(QUIET_THREAD_METHODS, name) => Api::Pure,
         _ => return short.strip_prefix("concurrent.").and_then(|class| concurrent(class, name, descriptor)),
@@ -195,7 +201,8 @@ pub fn container_use(class: &str, name: &str, descriptor: &str) -> Option<Use> {
     const WRITES: &str = "<init> add addFirst addLast addElement insertElementAt offer offerFirst offerLast push put \
         putIfAbsent replace set setValue setElementAt clear removeElement removeElementAt removeAllElements \
         ensureCapacity append setLength lazySet getAndSet incrementAndGet decrementAndGet getAndIncrement \
-        getAndDecrement addAndGet getAndAdd remove removeFirst removeLast pop";
+        getAndDecrement addAndGet getAndAdd remove removeFirst removeLast pop nextInt nextLong nextDouble nextFloat nextBoolean \
+        nextGaussian setSeed";
     let parameters = descriptor.split(')').next().unwrap_or_default();
     let copies = has("(Ljava/util/Collection; (Ljava/util/Map;", parameters);
     Some(match name {

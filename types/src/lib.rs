@@ -27,6 +27,7 @@ mod joins;
 pub mod limits;
 mod locks;
 mod omissions;
+mod partition;
 mod paths;
 mod program;
 mod races;

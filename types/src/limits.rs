@@ -15,6 +15,9 @@ pub const PATH_FIELDS: usize = 3;
 /// Parameters and allocations of one method that can be known to be unique.
 pub const UNIQUE_VALUES: usize = 128;
 
+/// Threads and tasks that one method can hand over, and still be known to have let go of.
+pub const HANDOVERS: usize = 64;
+
 /// Conditions that one method's atomicity can depend on, and the locks among them that its type shows.
 pub const CONDITIONS: usize = 6;
 pub const SHOWN_CONDITIONS: usize = 3;

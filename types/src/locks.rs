@@ -36,6 +36,8 @@ pub struct Holding {
     pub locks: Vec<Lock>,
     /// It may have released an explicit lock of its caller's.
     pub has_released: bool,
+    /// Something that it called may have released one, and it cannot be told which.
+    pub is_in_doubt: bool,
 }
 
 impl Holding {
@@ -155,6 +157,7 @@ impl Flow for Locking<'_> {
         }
         if targets.methods.iter().any(|&callee| self.all.releases_callers[callee]) {
             held.lose_explicit();
+            held.is_in_doubt = true;
         }
     }
 
@@ -172,6 +175,7 @@ impl Flow for Locking<'_> {
         held.locks
             .retain(|lock| others.iter().position(|it| it == lock).map(|it| others.remove(it)).is_some());
         held.has_released |= other.has_released;
+        held.is_in_doubt |= other.is_in_doubt;
         *held != before
     }
 }

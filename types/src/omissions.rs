@@ -121,7 +121,9 @@ fn is_idle(races: &Races, method: MethodId, op: OpIndex, is_all_proved: bool) ->
                 return true;
             }
         }
-        let is_local = !access.objects.is_empty() && !access.objects.meets(&facts.heap.shared);
+        let is_local = !access.objects.is_empty()
+            && !access.objects.meets(&facts.heap.shared)
+            && !access.objects.meets(&facts.heap.in_tasks);
         let is_proved =
             races.is_quiet(access) || is_all_proved && races.is_race_free(access.slot, &access.objects);
         is_proved && (stored.is_none() || is_local) && operation.offset.is_some()

@@ -9,6 +9,7 @@ use unravel_classfile::access::STATIC;
 use crate::code::{Body, Def, Kind, OpIndex, Value};
 use crate::heap::{EntryKind, Heap, Nature, ObjectId, Objects};
 use crate::jdk::{Api, Family, Safety, Use};
+use crate::partition::Partition;
 use crate::paths::{Path, Paths};
 use crate::program::{MethodId, Program, TypeId};
 use crate::worklist::Worklist;
@@ -107,12 +108,12 @@ fn make_whole(heap: &Heap, wholes: &mut Objects, object: ObjectId) -> bool {
     wholes.insert(container) | (has_views && wholes.insert(container + 1))
 }
 
-/// A union-find over one method's values, and its result after them.
+/// Groups one method's values, and its result after them.
 struct Groups<'a> {
     heap: &'a Heap,
     method: MethodId,
     body: &'a Body,
-    parents: Vec<usize>,
+    partition: Partition,
     is_part: Vec<bool>,
     /// Values that can be both parts and wholes.
     mixed: Vec<Value>,
@@ -127,7 +128,15 @@ impl<'a> Groups<'a> {
             (0..count).map(|value| !heap.value(method, value).is_within(wholes)).collect();
         let mixed =
             (0..count).filter(|&value| is_part[value] && heap.value(method, value).meets(wholes)).collect();
-        Groups { heap, method, body, parents: (0..=count).collect(), is_part, mixed, foreign: Vec::new() }
+        Groups {
+            heap,
+            method,
+            body,
+            partition: Partition::new(count + 1),
+            is_part,
+            mixed,
+            foreign: Vec::new(),
+        }
     }
 
     fn unify(&mut self, summaries: &[Summary]) {
@@ -161,7 +170,7 @@ impl<'a> Groups<'a> {
                 let values: Vec<Value> =
                     values.filter(|&it| !self.heap.value(self.method, it).is_empty()).collect();
                 if values.iter().any(|&value| self.is_part[value]) {
-                    values.iter().for_each(|&value| self.unite(value, values[0]));
+                    values.iter().for_each(|&value| self.partition.unite(value, values[0]));
                 }
             }
             self.foreign.extend((summary.returns_foreign && self.is_part[result]).then_some(result));
@@ -171,32 +180,24 @@ impl<'a> Groups<'a> {
 
     fn attach(&mut self, value: Value, to: usize) {
         if self.is_part[value] {
-            self.unite(value, to);
+            self.partition.unite(value, to);
         }
-    }
-
-    fn unite(&mut self, one: usize, other: usize) {
-        let (one, other) = (self.find(one), self.find(other));
-        self.parents[one.max(other)] = one.min(other);
-    }
-
-    fn find(&mut self, mut value: usize) -> usize {
-        while self.parents[value] != value {
-            self.parents[value] = self.parents[self.parents[value]];
-            value = self.parents[value];
-        }
-        value
     }
 
     /// Also returns the values that cannot be parts.
     fn conclude(mut self, paths: &Paths, homes: &mut Vec<Option<Home>>) -> (Summary, Vec<Value>) {
         let (count, parameters) = (self.body.values.len(), self.body.parameter_count);
         let is_grouped =
-            |value: &usize| self.parents[*value] != *value || self.is_part.get(*value) == Some(&true);
+            |value: &usize| !self.partition.is_least(*value) || self.is_part.get(*value) == Some(&true);
         let grouped: Vec<usize> = (0..=count).filter(is_grouped).collect();
         let mut members: Vec<(usize, usize)> = grouped
             .into_iter()
-            .flat_map(|value| [(self.find(value), value), (self.find(value), self.find(value))])
+            .flat_map(|value| {
+                [
+                    (self.partition.find(value), value),
+                    (self.partition.find(value), self.partition.find(value)),
+                ]
+            })
             .collect();
         members.sort_unstable();
         members.dedup();

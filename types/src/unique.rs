@@ -159,7 +159,7 @@ impl Leaking<'_> {
                 Api::Pure | Api::Inspects | Api::InspectsUnknown | Api::Lock | Api::TryLock | Api::Unlock => {
                     false
                 }
-                Api::Waits | Api::Join => false,
+                Api::Waits | Api::Join | Api::ThreadState => false,
                 Api::Container(_, Use::View) => true,
                 // A builder returns itself.
                 Api::Container(..) if is_receiver => signature.result == Some(call.owner),

@@ -15,11 +15,15 @@ pub struct Usage {
     pub source_file: Option<String>,
     /// Two threads used it in one object.
     pub is_shared: bool,
+    /// They did so in an object that none of them wrote.
+    pub is_read_shared: bool,
     /// It was used with no lock, outside a constructor, in an object where only one thread used it.
     pub is_used_bare: bool,
     pub has_contended_write: bool,
     /// In some object a contended write and another access had no lock in common.
     pub has_unprotected: bool,
+    /// In some object it was written once shared, and had contended accesses too.
+    pub has_written_contended: bool,
     /// The accesses after initialisation that another thread's could meet, and the rest.
     pub contended: Accesses,
     pub ordered: Accesses,
@@ -47,9 +51,11 @@ impl Usage {
     pub fn absorb(&mut self, other: Usage) {
         (self.flags, self.source_file) = (other.flags, other.source_file);
         self.is_shared |= other.is_shared;
+        self.is_read_shared |= other.is_read_shared;
         self.is_used_bare |= other.is_used_bare;
         self.has_contended_write |= other.has_contended_write;
         self.has_unprotected |= other.has_unprotected;
+        self.has_written_contended |= other.has_written_contended;
         other.contended.into_iter().for_each(|(place, miss)| self.count(true, place, miss));
         other.ordered.into_iter().for_each(|(place, miss)| self.count(false, place, miss));
     }
@@ -70,8 +76,10 @@ impl Usage {
             _ if !all().any(|place| place.is_write) => "readonly",
             Some(_) if self.is_used_bare && self.flags & STATIC == 0 => OWNER_PARAMETER,
             Some(lock) => lock,
-            None if self.contended.is_empty() => "unique",
+            None if self.contended.is_empty() && !self.is_read_shared => "unique",
             None if self.has_contended_write && !self.has_unprotected => OWNER_PARAMETER,
+            // Some instances were only read, and the others had one thread at a time.
+            None if !self.has_written_contended => OWNER_PARAMETER,
             None => {
                 near_miss = self.near_miss().filter(|_| self.has_contended_write);
                 writes_only = self.has_contended_write && at_writes.is_some() && always.is_none();

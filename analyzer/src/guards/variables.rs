@@ -132,6 +132,7 @@ impl<'a> Variables<'a> {
                     flags: field.access_flags,
                     source_file: source_files.get(&**class).and_then(|&file| file.clone()),
                     is_shared: usage.is_shared || seen.is_read_shared,
+                    is_read_shared: seen.is_read_shared,
                     is_used_bare: usage.is_used_bare || seen.is_used_bare,
                     ..usage
                 });
@@ -239,6 +240,7 @@ impl Totals {
             usage.is_shared |= variable.is_shared;
             usage.is_used_bare |= variable.is_used_bare && !variable.is_shared;
             usage.has_contended_write |= variable.has_contended_write;
+            usage.has_written_contended |= variable.is_written && variable.common.is_some();
             usage.has_unprotected |= common.is_some_and(|locks| locks.is_empty());
         }
         if let Some(objects) =

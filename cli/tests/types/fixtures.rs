@@ -94,6 +94,16 @@ fn what_only_a_join_orders_is_neither_proved_nor_an_error() {
 }
 
 #[test]
+fn a_lock_that_a_callee_may_have_released_gives_neither_a_proof_nor_an_error() {
+    check("Releases");
+}
+
+#[test]
+fn what_moves_with_a_task_is_its_own() {
+    check("Workers");
+}
+
+#[test]
 fn each_atomicity_type_is_inferred() {
     check("Atomicities");
 }

@@ -3,6 +3,7 @@
 mod annotations;
 mod files;
 mod fixtures;
+mod handovers;
 mod programs;
 
 use std::collections::BTreeSet;

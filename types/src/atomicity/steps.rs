@@ -72,7 +72,9 @@ pub fn steps(races: &Races, method: MethodId, op: OpIndex) -> Vec<Step> {
         steps.push(Step::always(match api {
             Api::Waits | Api::Join | Api::Start | Api::Submit => act(Deed::Wait, true),
             Api::Container(Safety::Queue, _) if body.call(op).is_some_and(blocks) => act(Deed::Wait, true),
-            Api::Unknown | Api::InspectsUnknown => Effect { changes: true, ..act(Deed::Call, false) },
+            Api::Unknown | Api::InspectsUnknown | Api::ThreadState => {
+                Effect { changes: true, ..act(Deed::Call, false) }
+            }
             _ => continue,
         }));
     }

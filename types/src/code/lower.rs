@@ -28,6 +28,8 @@ pub struct Lowering<'a, 'f> {
     locals: usize,
     /// Any number that is not kept in a local.
     plain: Value,
+    /// 0 to 5, once each is used.
+    small_numbers: [Option<Value>; 6],
     /// Those that an instruction has looked at.
     used: Vec<Value>,
 }
@@ -110,7 +112,19 @@ impl<'a, 'f> Lowering<'a, 'f> {
             let monitor = if declared.is(STATIC) { body.add_value(class, Some(object)) } else { 0 };
             body.push(Kind::Enter(monitor), line);
         }
-        Lowering { program, file, method, body, slots, line, object, locals, plain, used: Vec::new() }
+        Lowering {
+            program,
+            file,
+            method,
+            body,
+            slots,
+            line,
+            object,
+            locals,
+            plain,
+            small_numbers: [None; 6],
+            used: Vec::new(),
+        }
     }
 
     /// Follows an edge, and returns whether it is the first to its target.
@@ -197,6 +211,10 @@ impl<'a, 'f> Lowering<'a, 'f> {
                 };
                 return Some(Some(self.body.add_value(def, Some(self.object))));
             }
+            ICONST_0..=ICONST_5 => {
+                let known = &mut self.small_numbers[usize::from(opcode - ICONST_0)];
+                return Some(Some(*known.get_or_insert_with(|| self.body.add_value(Def::Plain, None))));
+            }
             CHECKCAST => return Some(Some(taken[0])),
             GETSTATIC..=PUTFIELD => {
                 let is_static = matches!(opcode, GETSTATIC | PUTSTATIC);
@@ -212,11 +230,15 @@ impl<'a, 'f> Lowering<'a, 'f> {
             IALOAD..=SALOAD => {
                 let bound = (opcode == AALOAD).then_some(cast.unwrap_or(self.object));
                 let element = self.read_element(taken[0], bound);
-                self.body.ops.last_mut()?.index = Some(taken[1]).filter(|&index| index != self.plain);
+                self.note_index(taken[1])?;
                 return Some(Some(element));
             }
             IASTORE..=SASTORE => {
-                Kind::Write { holder: Some(taken[0]), slot: Slot::Contents, value: taken[2] }
+                self.body.push(
+                    Kind::Write { holder: Some(taken[0]), slot: Slot::Contents, value: taken[2] },
+                    line,
+                );
+                return self.note_index(taken[1]).map(|()| None);
             }
             NEW | NEWARRAY | ANEWARRAY | MULTIANEWARRAY => {
                 return self.allocate(instruction, taken.len()).map(Some);
@@ -229,6 +251,12 @@ impl<'a, 'f> Lowering<'a, 'f> {
         };
         self.body.push(kind, line);
         Some(None)
+    }
+
+    fn note_index(&mut self, index: Value) -> Option<()> {
+        self.used.push(index);
+        self.body.ops.last_mut()?.index = Some(index).filter(|&it| it != self.plain);
+        Some(())
     }
 
     fn allocate(&mut self, instruction: &Instruction, dimensions: usize) -> Option<Value> {

@@ -73,7 +73,7 @@ pub struct Op {
     pub line: u16,
     /// That of its instruction, if it is the whole of one.
     pub offset: Option<u16>,
-    /// For a read of an array's element, the index if that is in a local.
+    /// For an access to an array's element, the index if that is in a local or is a small constant.
     pub index: Option<Value>,
 }
 
@@ -122,6 +122,16 @@ pub enum Dispatch {
 impl Kind {
     pub fn call(dispatch: Dispatch, owner: TypeId, signature: SignatureId, operands: Vec<Value>) -> Kind {
         Kind::Call(Call { dispatch, owner, signature, operands })
+    }
+
+    pub fn operands(&self) -> Vec<Value> {
+        match self {
+            Kind::New(_) => Vec::new(),
+            Kind::Read { holder: value, .. } | Kind::Return(value) => Vec::from_iter(*value),
+            Kind::Write { holder, value, .. } => holder.iter().chain([value]).copied().collect(),
+            Kind::Call(call) => call.operands.clone(),
+            Kind::Enter(value) | Kind::Exit(value) | Kind::Throw(value) => vec![*value],
+        }
     }
 
     fn operands_mut(&mut self) -> Vec<&mut Value> {

@@ -159,6 +159,7 @@ impl<'a> Solver<'a> {
         }
         match (api, receiver) {
             (Api::Start, Some(thread)) => self.watch(thread, Trigger::Start),
+            (Api::Keeps, Some(kept)) => self.edge(kept, OUTSIDE),
             (Api::Clone, Some(original)) => self.watch(original, Trigger::Clone),
             _ => {}
         }

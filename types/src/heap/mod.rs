@@ -8,11 +8,11 @@ mod calls;
 mod entries;
 mod objects;
 mod set;
+mod sharing;
 mod solver;
 
 use rustc_hash::FxHashSet;
 use smallvec::SmallVec;
-use unravel_classfile::access::STATIC;
 
 pub use self::entries::{Entry, EntryKind, why_open};
 pub use self::objects::{IMMUTABLE, Nature, Sites, UNKNOWN};
@@ -29,10 +29,12 @@ pub struct Heap {
     pub entries: Vec<Vec<Entry>>,
     /// For each method, the calls that can reach it.
     pub callers: Vec<Vec<(MethodId, OpIndex)>>,
-    /// The objects that more than one thread may reach.
+    /// The objects that two threads may have at once.
     pub shared: Objects,
     /// Those of them that the program itself shares, by a static field, a thread or a task.
     pub shared_by_program: Objects,
+    /// All that threads and tasks lead to, shared or not.
+    pub in_tasks: Objects,
     /// Fields that code off the class path may access.
     pub exposed: FxHashSet<FieldId>,
     /// Objects whose references are copied in ways that no operation shows.
@@ -93,13 +95,7 @@ impl Heap {
                 targets.methods.iter().for_each(|&callee| heap.callers[callee].push((method, op)));
             }
         }
-        let statics =
-            (0..program.fields.len()).filter(|&it| program.fields[it].is(STATIC) && !program.is_foreign(it));
-        let mut roots = heap.handed().clone();
-        statics.for_each(|field| _ = roots.add(heap.in_field(field), None));
-        heap.shared_by_program = heap.reachable(program, roots.clone(), false);
-        roots.add(heap.outside(), None);
-        heap.shared = heap.reachable(program, roots, true);
+        sharing::find(program, &mut heap);
         heap
     }
 
@@ -145,7 +141,7 @@ impl Heap {
         apis.first().copied().filter(|_| apis.len() == 1 && methods.is_empty())
     }
 
-    /// Whether the value is surely an object that only one thread can reach.
+    /// Whether the value is surely an object that only one thread can have at a time.
     pub fn is_local(&self, method: MethodId, value: Value) -> bool {
         let objects = self.value(method, value);
         !objects.is_empty() && !objects.meets(&self.shared)
@@ -153,26 +149,5 @@ impl Heap {
 
     pub fn calling_methods(&self, method: MethodId) -> impl Iterator<Item = MethodId> {
         self.callers[method].iter().map(|&(caller, _)| caller)
-    }
-
-    fn reachable(&self, program: &Program, mut found: Objects, through_outside: bool) -> Objects {
-        let (mut waiting, mut is_seen) = (Vec::from_iter(found.iter()), vec![false; program.fields.len()]);
-        while let Some(object) = waiting.pop() {
-            let mut reach = |objects: &Objects| waiting.extend(found.add(objects, None).iter());
-            if through_outside || !self.outside().contains(object) {
-                reach(self.contents(object));
-            }
-            match self.nature(object) {
-                Nature::View => reach(&Objects::one(object - 1)),
-                Nature::Jdk(crate::jdk::Family::Container { .. }) => reach(&Objects::one(object + 1)),
-                Nature::Instance => {
-                    let fields = program.instance_fields(self.sites.all[object].class);
-                    let unseen = fields.filter(|&field| !std::mem::replace(&mut is_seen[field], true));
-                    unseen.for_each(|field| reach(self.in_field(field)));
-                }
-                _ => {}
-            }
-        }
-        found
     }
 }

@@ -7,7 +7,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::entries::Outside;
 use super::objects::{self, IMMUTABLE, Nature, Sites, UNKNOWN};
 use super::set::{Mask, Objects};
-use super::{Heap, INSTANCES, Layout, Node, OUTSIDE, ObjectId, Targets};
+use super::{EntryKind, Heap, INSTANCES, Layout, Node, OUTSIDE, ObjectId, Targets};
 use crate::code::{Def, Kind, OpIndex, Slot, Value};
 use crate::program::{MethodId, Program, TypeId};
 use crate::worklist::Worklist;
@@ -57,7 +57,8 @@ pub enum Trigger {
 pub fn solve(program: &Program, is_open: bool) -> Heap {
     let (sites, methods) = (Sites::of(program), program.methods.len());
     let layout = Layout::new(program, sites.all.len());
-    let (shared, shared_by_program, exposed, copied, unread, edges, masks, changed) = Default::default();
+    let (shared, shared_by_program, in_tasks, exposed, copied, unread, edges, masks, changed) =
+        Default::default();
     let mut solver = Solver {
         program,
         outside: Outside::new(program, is_open),
@@ -72,6 +73,7 @@ pub fn solve(program: &Program, is_open: bool) -> Heap {
             layout,
             shared,
             shared_by_program,
+            in_tasks,
             exposed,
             copied,
         },
@@ -193,6 +195,15 @@ impl Solver<'_> {
         let is_object = |value: Value| {
             body.values[value].bound.is_some() || matches!(body.values[value].def, Def::Phi(_))
         };
+        // No call passes such an object, and it would make a mystery of whatever else is kept in the field.
+        let is_uncalled = self.heap.entries[method]
+            .iter()
+            .any(|it| matches!(it.kind, EntryKind::Uncalled | EntryKind::Dead));
+        let is_imagined = |value: Value| {
+            is_uncalled
+                && value < body.parameter_count
+                && body.values[value].bound.is_some_and(|it| program.class(it).is_none())
+        };
         for (index, op) in body.ops.iter().enumerate() {
             match (&op.kind, op.result.filter(|&it| is_object(it)).map(|result| first + result)) {
                 (Kind::New(_), Some(result)) => {
@@ -206,11 +217,13 @@ impl Solver<'_> {
                 (&Kind::Read { holder: Some(array), .. }, Some(result)) => {
                     self.watch(first + array, Trigger::LoadInto(result));
                 }
-                (&Kind::Write { holder, slot, value }, _) if is_object(value) => match (holder, slot) {
-                    (_, Slot::Field(field)) => self.edge(first + value, node_of(field)),
-                    (Some(array), _) => self.watch(first + array, Trigger::StoreFrom(first + value)),
-                    _ => {}
-                },
+                (&Kind::Write { holder, slot, value }, _) if is_object(value) && !is_imagined(value) => {
+                    match (holder, slot) {
+                        (_, Slot::Field(field)) => self.edge(first + value, node_of(field)),
+                        (Some(array), _) => self.watch(first + array, Trigger::StoreFrom(first + value)),
+                        _ => {}
+                    }
+                }
                 (Kind::Call(call), _) => self.read_call((method, index), call),
                 (&Kind::Return(Some(value)), _) => self.edge(first + value, self.heap.layout.methods[method]),
                 (&Kind::Throw(value), _) => self.edge(first + value, OUTSIDE),

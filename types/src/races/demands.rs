@@ -8,7 +8,7 @@ use unravel_classfile::access::STATIC;
 use super::shields::{self, Anchor, Contexts, Shield, Shields};
 use crate::code::{OpIndex, Slot, Value};
 use crate::facts::{Access, Facts};
-use crate::guards::Check;
+use crate::guards::{Check, Owner};
 use crate::heap::{EntryKind, Objects};
 use crate::limits::DEMANDS;
 use crate::locks::{Lock, Mode};
@@ -26,6 +26,8 @@ pub struct Demand {
     /// Whether, between the start of the method and the access, the subject has not leaked and no thread been started.
     pub is_unleaked: bool,
     is_quiet: bool,
+    /// It needs an explicit lock, which a call on the way may or may not have released.
+    pub is_in_doubt: bool,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -150,7 +152,16 @@ impl Follower<'_> {
         self.meet(
             method,
             (op, None),
-            Demand { slot, is_write, objects, subject, need, is_unleaked: true, is_quiet: true },
+            Demand {
+                slot,
+                is_write,
+                objects,
+                subject,
+                need,
+                is_unleaked: true,
+                is_quiet: true,
+                is_in_doubt: false,
+            },
         );
     }
 
@@ -166,6 +177,8 @@ impl Follower<'_> {
         if is_held || is_initializing || demand.is_quiet && facts.solitude.begins_alone(method) {
             return;
         }
+        demand.is_in_doubt |=
+            held.is_in_doubt && matches!(demand.need, Need::Lock(it) if it.mode != Mode::Monitor);
         if let Need::Any(known) = demand.need {
             let mut all = self.all.shields.items[known].clone();
             all.extend(self.shields_at(method, op, demand.subject));
@@ -321,6 +334,18 @@ impl Follower<'_> {
         }
     }
 
+    /// Whether the object's owner is a parameter of the method's type, so that only a call can get it wrong.
+    fn is_left_to_callers(&self, demand: Demand) -> bool {
+        let has_owner = match demand.slot {
+            Slot::Field(field) => matches!(
+                self.facts.rules.fields[field].owner,
+                Some(Owner::Parameter(_) | Owner::ThisThread | Owner::Unique)
+            ),
+            Slot::Contents => true,
+        };
+        has_owner && matches!(demand.subject, Subject::Object(_))
+    }
+
     fn end_at_entry(&mut self, node: usize, kind: EntryKind, receivers: &Objects, known: &[Shield]) {
         let (facts, &Node { method, demand, .. }) = (self.facts, &self.all.nodes[node]);
         let (all, mut shields) = (&self.all.sets.items[demand.objects], known.to_vec());
@@ -342,7 +367,7 @@ impl Follower<'_> {
         let is_promised = matches!((demand.need, facts.rules.methods.get(&method)), (Need::Lock(needed), Some(lock)) if lock.covers(needed));
         match kind {
             EntryKind::Dead => return,
-            EntryKind::Uncalled if is_promised => return,
+            EntryKind::Uncalled if is_promised || self.is_left_to_callers(demand) => return,
             EntryKind::Uncalled => shields.extend(shields::OF_UNCALLED),
             EntryKind::Main => shields.push(Shield::MainThread),
             EntryKind::Task => {

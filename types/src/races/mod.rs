@@ -205,7 +205,9 @@ impl<'a> Races<'a> {
 
     pub fn requirements(&self) -> FxHashMap<MethodId, Vec<Requirement>> {
         let mut found: FxHashMap<MethodId, Vec<Requirement>> = FxHashMap::default();
-        for &Node { method, demand, .. } in self.demands.nodes.iter().filter(|node| !node.is_final) {
+        for &Node { method, demand, .. } in
+            self.demands.nodes.iter().filter(|it| !it.is_final && !it.demand.is_in_doubt)
+        {
             let (Slot::Field(field), is_constructor) =
                 (demand.slot, self.facts.program.name_of(method) == "<init>")
             else {

@@ -57,9 +57,14 @@ fn mark(
     objects: &Objects,
     cause: Slot,
 ) {
-    objects
+    let heap = facts.heap;
+    // Whoever starts a thread that came by a race gets its task by that race too.
+    let threads = objects
         .iter()
-        .for_each(|object| _ = published_by.entry(facts.heap.sites.viewed(object)).or_insert(cause));
+        .filter(|&it| matches!(heap.nature(it), Nature::Instance | Nature::Jdk(Family::Thread)));
+    for object in objects.iter().chain(threads.flat_map(|thread| heap.contents(thread).iter())) {
+        published_by.entry(heap.sites.viewed(object)).or_insert(cause);
+    }
 }
 
 /// Whether the program may store an object in an array or collection that is outside, once that can be shared.

@@ -67,7 +67,7 @@ impl Races<'_> {
             let node = &self.demands.nodes[end.node];
             matches!((node.demand.need, facts.rules.methods.get(&node.method)), (Need::Lock(needed), Some(lock)) if lock.covers(needed))
         };
-        let all = self.failures(field).filter(|end| !self.follows_join(end));
+        let all = self.failures(field).filter(|end| !self.follows_join(end) && !self.is_in_doubt(end));
         match (rule.check, &rule.owner) {
             (Check::Lock { .. }, _) => all.filter(|end| !is_promised(end)).collect(),
             _ if facts.program.fields[field].is(FINAL) => Vec::new(),
@@ -85,6 +85,10 @@ impl Races<'_> {
                 .collect(),
             _ => Vec::new(),
         }
+    }
+
+    fn is_in_doubt(&self, end: &End) -> bool {
+        self.demands.nodes[end.node].demand.is_in_doubt
     }
 
     fn follows_join(&self, end: &End) -> bool {
@@ -149,6 +153,9 @@ impl Races<'_> {
             (Some(Owner::Unguarded), _) => return "it is declared unguarded".to_owned(),
             _ if self.failures(field).all(|end| self.follows_join(end)) => {
                 "only a join can keep it from racing"
+            }
+            _ if self.failures(field).any(|end| self.is_in_doubt(end)) => {
+                "an earlier call may release its lock"
             }
             (_, Check::Lock { .. }) => "callers off the class path are trusted to hold its lock",
             (_, Check::Initial) => "it may be written once its object or class is shared",
