@@ -9,6 +9,9 @@ pub const MERGED_SLOTS: usize = 8 << 20;
 /// Distinct things that methods ask of their callers.
 pub const DEMANDS: usize = 20_000_000;
 
+/// Those that one method can ask about one variable.
+pub const DEMANDS_PER_VARIABLE: usize = 16;
+
 /// Fields in the path to a lock, as in `this.parent.lock`.
 pub const PATH_FIELDS: usize = 3;
 

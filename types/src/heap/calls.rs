@@ -175,11 +175,12 @@ impl<'a> Solver<'a> {
     /// Returns false if nothing is known of the method.
     fn use_container(&mut self, place: Place, object: ObjectId) -> bool {
         let (program, container) = (self.program, self.heap.sites.viewed(object));
-        let (signature, made) =
-            (&program.signatures[self.call_at(place).signature], self.heap.sites.all[container]);
-        let (class, name) = (&program.types[made.class].name, signature.name.as_str());
-        let (Nature::Jdk(Family::Container { safety, compares, is_map }), Some(usage)) =
-            (made.nature, jdk::container_use(class, name, &signature.descriptor))
+        let (called, made) = (self.call_at(place).signature, self.heap.sites.all[container]);
+        let (class, signature) = (&program.types[made.class].name, &program.signatures[called]);
+        let name = signature.name.as_str();
+        let look_up = || (jdk::container_use(class, name, &signature.descriptor), jdk::searches(name));
+        let (usage, searches) = *self.container_uses.entry((made.class, called)).or_insert_with(look_up);
+        let (Nature::Jdk(Family::Container { safety, compares, is_map }), Some(usage)) = (made.nature, usage)
         else {
             return false;
         };
@@ -188,7 +189,7 @@ impl<'a> Solver<'a> {
         for (index, (argument, bound)) in self.reference_arguments(place).into_iter().enumerate() {
             if usage == Use::Copy {
                 self.watch(argument, Trigger::CopyInto(place, container));
-            } else if is_text || compares && index == 0 || jdk::searches(name) {
+            } else if is_text || compares && index == 0 || searches {
                 self.watch(argument, Trigger::Inspect(place, is_text));
                 self.edge(contents, COMPARED);
             }

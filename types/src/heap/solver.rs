@@ -9,7 +9,8 @@ use super::objects::{self, IMMUTABLE, Nature, Sites, UNKNOWN};
 use super::set::{Mask, Objects};
 use super::{EntryKind, Heap, INSTANCES, Layout, Node, OUTSIDE, ObjectId, Targets};
 use crate::code::{Def, Kind, OpIndex, Slot, Value};
-use crate::program::{MethodId, Program, TypeId};
+use crate::jdk::Use;
+use crate::program::{MethodId, Program, SignatureId, TypeId};
 use crate::worklist::Worklist;
 
 pub struct Solver<'a> {
@@ -17,6 +18,8 @@ pub struct Solver<'a> {
     pub heap: Heap,
     pub outside: Outside,
     pub is_reached: Vec<bool>,
+    /// What a method does on a class of container, and whether it searches. Looking that up compares many words.
+    pub container_uses: FxHashMap<(TypeId, SignatureId), (Option<Use>, bool)>,
     unread: Vec<MethodId>,
     nodes: Vec<Variable>,
     edges: FxHashSet<(u32, u32)>,
@@ -77,6 +80,7 @@ pub fn solve(program: &Program, is_open: bool) -> Heap {
             exposed,
             copied,
         },
+        container_uses: FxHashMap::default(),
         unread,
         edges,
         masks,

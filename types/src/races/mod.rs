@@ -1,10 +1,11 @@
 //! The race-free type checker, after Sasturkar, Agarwal, Wang and Stoller as Stoller's slides tell it.
 //!
-//! `demands.rs` finds where each access gets its protection. This sorts the variables by the outcome, `publication.rs`
+//! `follow.rs` finds where each access gets its protection. This sorts the variables by the outcome, `publication.rs`
 //! checks the one thing that a discipline takes on trust, and `verdicts.rs` says what became of each field.
 
 mod declarations;
 mod demands;
+mod follow;
 mod publication;
 mod shields;
 mod verdicts;
@@ -206,7 +207,7 @@ impl<'a> Races<'a> {
     pub fn requirements(&self) -> FxHashMap<MethodId, Vec<Requirement>> {
         let mut found: FxHashMap<MethodId, Vec<Requirement>> = FxHashMap::default();
         for &Node { method, demand, .. } in
-            self.demands.nodes.iter().filter(|it| !it.is_final && !it.demand.is_in_doubt)
+            self.demands.nodes.iter().filter(|it| !it.is_final && it.demand.doubt.is_none())
         {
             let (Slot::Field(field), is_constructor) =
                 (demand.slot, self.facts.program.name_of(method) == "<init>")

@@ -4,7 +4,7 @@ use rustc_hash::FxHashSet;
 use unravel_classfile::access::{FINAL, VOLATILE};
 
 use super::Races;
-use super::demands::{End, Need};
+use super::demands::{Doubt, End, Need};
 use super::shields::Shield;
 use crate::code::{OpIndex, Slot};
 use crate::guards::{Check, Owner};
@@ -67,7 +67,7 @@ impl Races<'_> {
             let node = &self.demands.nodes[end.node];
             matches!((node.demand.need, facts.rules.methods.get(&node.method)), (Need::Lock(needed), Some(lock)) if lock.covers(needed))
         };
-        let all = self.failures(field).filter(|end| !self.follows_join(end) && !self.is_in_doubt(end));
+        let all = self.failures(field).filter(|end| !self.follows_join(end) && self.doubt_at(end).is_none());
         match (rule.check, &rule.owner) {
             (Check::Lock { .. }, _) => all.filter(|end| !is_promised(end)).collect(),
             _ if facts.program.fields[field].is(FINAL) => Vec::new(),
@@ -87,8 +87,8 @@ impl Races<'_> {
         }
     }
 
-    fn is_in_doubt(&self, end: &End) -> bool {
-        self.demands.nodes[end.node].demand.is_in_doubt
+    fn doubt_at(&self, end: &End) -> Option<Doubt> {
+        self.demands.nodes[end.node].demand.doubt
     }
 
     fn follows_join(&self, end: &End) -> bool {
@@ -149,13 +149,15 @@ impl Races<'_> {
             .failures(field)
             .min_by_key(|end| (end.shields.len(), place(end)))
             .map(|end| format!(", as at {}", place(end)));
+        let doubts = || self.failures(field).map(|end| self.doubt_at(end));
         let cause = match (&rule.owner, rule.check) {
             (Some(Owner::Unguarded), _) => return "it is declared unguarded".to_owned(),
             _ if self.failures(field).all(|end| self.follows_join(end)) => {
                 "only a join can keep it from racing"
             }
-            _ if self.failures(field).any(|end| self.is_in_doubt(end)) => {
-                "an earlier call may release its lock"
+            _ if doubts().any(|it| it == Some(Doubt::Released)) => "an earlier call may release its lock",
+            _ if doubts().all(|it| it == Some(Doubt::Abandoned)) => {
+                "it is reached in too many ways to follow"
             }
             (_, Check::Lock { .. }) => "callers off the class path are trusted to hold its lock",
             (_, Check::Initial) => "it may be written once its object or class is shared",
