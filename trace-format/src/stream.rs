@@ -78,7 +78,8 @@ impl<'a> ThreadEvents<'a> {
 impl Iterator for ThreadEvents<'_> {
     type Item = Event;
 
-    #[inline(always)]
+    /// Each copy of the decoder takes seconds to compile, so only `feed` makes one.
+    #[inline(never)]
     fn next(&mut self) -> Option<Event> {
         self.feed(ControlFlow::Break)
     }

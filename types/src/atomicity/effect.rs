@@ -25,6 +25,8 @@ pub enum Deed {
     Call,
 }
 
+pub type Rank = u16;
+
 #[derive(Clone, Copy, Default)]
 pub struct Effect {
     /// Counts only the actions that are known not to commute.
@@ -81,7 +83,7 @@ impl Shape {
         }
     }
 
-    fn rank(self) -> [bool; 4] {
+    fn rank(&self) -> [bool; 4] {
         [self.passes, self.begins.is_some(), self.commits.is_some(), self.breaks.is_some()]
     }
 }
@@ -147,24 +149,24 @@ impl Effect {
     }
 
     /// Whether it commutes with everything.
-    pub fn is_mover(self) -> bool {
+    pub fn is_mover(&self) -> bool {
         self.cautious.begins.or(self.cautious.commits).or(self.waits).is_none()
             && self.cautious.breaks.is_none()
     }
 
     /// Takes in the other, and returns whether that made it worse.
     pub fn grow(&mut self, other: Effect) -> bool {
-        let rank = |it: Effect| {
-            (
-                it.certain.rank(),
-                it.cautious.rank(),
-                it.moves,
-                it.changes,
-                it.waits.is_some(),
-                it.errs,
-                it.inherits.is_some(),
-            )
-        };
-        rank(std::mem::replace(self, self.or(other))) != rank(*self)
+        let is_worse = other.rank() & !self.rank() != 0;
+        if is_worse {
+            *self = self.or(other);
+        }
+        is_worse
+    }
+
+    /// A bit for each thing that it has. [`Effect::or`] changes nothing unless it adds one.
+    pub fn rank(&self) -> Rank {
+        let own = [self.moves, self.changes, self.waits.is_some(), self.errs, self.inherits.is_some()];
+        let all = self.certain.rank().into_iter().chain(self.cautious.rank()).chain(own);
+        all.fold(0, |rank, bit| rank << 1 | Rank::from(bit))
     }
 }

@@ -11,7 +11,7 @@ mod steps;
 use rustc_hash::{FxHashMap, FxHashSet};
 use unravel_classfile::access::SYNCHRONIZED;
 
-use self::effect::{Action, Deed, Effect};
+use self::effect::{Action, Deed, Effect, Rank};
 use self::retry::Retry;
 use self::steps::{Condition, Step, Truth};
 use crate::code::flow::{self, Flow};
@@ -35,6 +35,8 @@ pub struct Atomicity<'a> {
     retries: Vec<Vec<Retry>>,
     conditions: Vec<Vec<Condition>>,
     rows: Vec<Row>,
+    /// Of each row's effect as a caller sees it. A virtual call may have thousands of targets, and few add anything.
+    ranks: Vec<Rank>,
     row_numbers: FxHashMap<(MethodId, Assumed), usize>,
     waiting: Worklist,
 }
@@ -63,6 +65,7 @@ impl<'a> Atomicity<'a> {
             retries: methods.clone().map(|method| retry::find(facts, method)).collect(),
             conditions: vec![Vec::new(); methods.len()],
             rows: Vec::new(),
+            ranks: Vec::new(),
             row_numbers: FxHashMap::default(),
             waiting: Worklist::default(),
         };
@@ -77,6 +80,8 @@ impl<'a> Atomicity<'a> {
         while let Some(row) = all.waiting.pop() {
             let effect = all.transfer(row);
             if all.rows[row].effect.grow(effect) {
+                let Row { method, effect, .. } = &all.rows[row];
+                all.ranks[row] = effect.seen_through(0, is_expected[*method]).rank();
                 all.waiting.extend(all.rows[row].users.iter().map(|&user| user as usize));
             }
         }
@@ -145,6 +150,7 @@ impl<'a> Atomicity<'a> {
     fn row(&mut self, method: MethodId, assumed: Assumed) -> usize {
         *self.row_numbers.entry((method, assumed)).or_insert_with(|| {
             self.waiting.push(self.rows.len());
+            self.ranks.push(0);
             self.rows.push(Row {
                 method,
                 assumed,
@@ -206,16 +212,27 @@ impl<'a> Atomicity<'a> {
         let targets = facts.heap.targets(method, op);
         let mut effect =
             if targets.apis.is_empty() && !targets.methods.is_empty() { Effect::default() } else { own };
-        for called in callees.take(targets.methods.len()).map(|&it| &self.rows[it as usize]) {
-            effect = effect.or(called.effect.seen_through(op, self.is_expected[called.method]));
+        let mut rank = effect.rank();
+        for called in callees.take(targets.methods.len()).map(|&it| it as usize) {
+            if self.ranks[called] & !rank != 0 {
+                let called = &self.rows[called];
+                effect = effect.or(called.effect.seen_through(op, self.is_expected[called.method]));
+                rank = effect.rank();
+            }
+        }
+        if targets.callbacks.is_empty() {
+            return effect;
         }
         // The JDK may call these any number of times.
-        for called in callees.take(targets.callbacks.len()).map(|&it| &self.rows[it as usize].effect) {
-            let unknown = Effect::of(Action { deed: Deed::Call, at: (method, op), through: op }, false);
-            let kind = if called.is_mover() { Effect::CONSTANT } else { unknown };
-            effect = effect.then(Effect { moves: called.moves, changes: called.changes, ..kind });
+        let (mut all, mut rank) = (Effect::default(), 0);
+        for called in callees.take(targets.callbacks.len()).map(|&it| it as usize) {
+            if self.ranks[called] & !rank != 0 {
+                (all, rank) = (all.or(self.rows[called].effect), rank | self.ranks[called]);
+            }
         }
-        effect
+        let unknown = Effect::of(Action { deed: Deed::Call, at: (method, op), through: op }, false);
+        let kind = if all.is_mover() { Effect::CONSTANT } else { unknown };
+        effect.then(Effect { moves: all.moves, changes: all.changes, ..kind })
     }
 
     fn transfer(&mut self, row: usize) -> Effect {

@@ -47,11 +47,9 @@ impl<'a> Solver<'a> {
             (&program.signatures[call.signature], program.select(call.owner, call.signature));
         let is_applied = resolved.is_none() && api_by_name(program, call.owner, call).is_some();
         let is_inspection = jdk::is_inspection(&signature.name, &signature.descriptor);
-        let admits = super::objects::admits(program, self.outside.is_open, call.owner);
-        for object in objects.iter() {
+        for object in objects.within(&self.mask(Some(call.owner))).iter() {
             let made = self.heap.sites.all[object];
             let api = match made.nature {
-                _ if !admits(&made) => continue,
                 Nature::Instance if self.dispatch_on_instance(place, object, resolved) => continue,
                 _ if is_applied => continue,
                 Nature::Instance

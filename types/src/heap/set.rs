@@ -61,6 +61,16 @@ impl Objects {
         Objects(words.filter(|&(_, word)| word != 0).collect())
     }
 
+    pub fn within(&self, mask: &Mask) -> Objects {
+        let words = self.0.iter().map(|&(place, word)| (place, word & mask.0[place as usize]));
+        Objects(words.filter(|&(_, word)| word != 0).collect())
+    }
+
+    pub fn without(&self, other: &Objects) -> Objects {
+        let words = self.0.iter().map(|&(place, word)| (place, word & !other.word(place)));
+        Objects(words.filter(|&(_, word)| word != 0).collect())
+    }
+
     pub fn meets(&self, other: &Objects) -> bool {
         self.0.iter().any(|&(place, word)| word & other.word(place) != 0)
     }

@@ -24,6 +24,7 @@ pub struct Solver<'a> {
     nodes: Vec<Variable>,
     edges: FxHashSet<(u32, u32)>,
     masks: FxHashMap<TypeId, Rc<Mask>>,
+    arrays: Mask,
     changed: Worklist,
 }
 
@@ -66,6 +67,9 @@ pub fn solve(program: &Program, is_open: bool) -> Heap {
         program,
         outside: Outside::new(program, is_open),
         is_reached: vec![false; methods],
+        arrays: Mask::new(sites.all.len(), |it| {
+            matches!(sites.all[it].nature, Nature::Array | Nature::Unknown)
+        }),
         nodes: std::iter::repeat_with(Variable::default).take(layout.count).collect(),
         heap: Heap {
             sites,
@@ -173,12 +177,16 @@ impl Solver<'_> {
 
     /// Without a type the variable holds a number, and so no object.
     fn bound(&mut self, node: Node, bound: Option<TypeId>) {
+        self.nodes[node].filter = Some(self.mask(bound));
+    }
+
+    pub fn mask(&mut self, bound: Option<TypeId>) -> Rc<Mask> {
         let (program, all, is_open) = (self.program, &self.heap.sites.all, self.outside.is_open);
         let mask = self.masks.entry(bound.unwrap_or(TypeId::MAX)).or_insert_with(|| {
             let admits = bound.map(|bound| objects::admits(program, is_open, bound));
             Rc::new(Mask::new(all.len(), |object| admits.as_ref().is_some_and(|admits| admits(&all[object]))))
         });
-        self.nodes[node].filter = Some(mask.clone());
+        mask.clone()
     }
 
     fn read(&mut self, method: MethodId) {
@@ -246,22 +254,34 @@ impl Solver<'_> {
     }
 
     fn fire(&mut self, trigger: Trigger, objects: &Objects) {
-        if let Trigger::Dispatch(place) = trigger {
-            return self.dispatch(place, objects);
-        }
+        let objects = match trigger {
+            Trigger::Dispatch(place) => return self.dispatch(place, objects),
+            Trigger::LoadInto(_) | Trigger::StoreFrom(_) => {
+                &self.representatives(&objects.within(&self.arrays))
+            }
+            _ => objects,
+        };
         for object in objects.iter() {
-            let is_array = matches!(self.heap.nature(object), Nature::Array | Nature::Unknown);
             match trigger {
-                Trigger::LoadInto(result) if is_array => self.edge(self.contents(object), result),
-                Trigger::StoreFrom(value) if is_array => self.edge(value, self.contents(object)),
+                Trigger::LoadInto(result) => self.edge(self.contents(object), result),
+                Trigger::StoreFrom(value) => self.edge(value, self.contents(object)),
                 Trigger::KeepFrom(task) => self.edge(task, self.contents(object)),
                 Trigger::Inspect(place, as_text) => self.inspect(place, object, as_text),
                 Trigger::Run | Trigger::Start => self.run_task(object, trigger == Trigger::Start),
                 Trigger::CopyInto(place, target) => self.copy(place, object, target),
                 Trigger::Clone => self.clone_object(object),
                 Trigger::Escape => self.escape(object),
-                _ => {}
+                Trigger::Dispatch(_) => {}
             }
         }
+    }
+
+    /// One object stands for all the arrays that are outside, since they share their contents.
+    fn representatives(&self, arrays: &Objects) -> Objects {
+        let mut found = arrays.without(self.heap.outside());
+        if found != *arrays {
+            found.insert(UNKNOWN);
+        }
+        found
     }
 }

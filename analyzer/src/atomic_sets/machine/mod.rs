@@ -72,10 +72,10 @@ pub fn run(trace: &Trace, names: &mut Names, observations: &mut Observations) ->
         cuts: BTreeSet::new(),
     };
     let mut merged = trace.merged();
-    for (thread, event) in &mut merged {
+    merged.feed(|thread, event| {
         machine.now += 1;
         machine.play(thread, event);
-    }
+    });
     // What was still running has been observed as well as what returned.
     for thread in 0..machine.threads.len() {
         machine.running = thread;
