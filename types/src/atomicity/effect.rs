@@ -10,9 +10,28 @@ use crate::program::MethodId;
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Action {
     pub deed: Deed,
-    pub at: (MethodId, OpIndex),
+    /// These are narrow because an effect has eleven actions, and is copied at every step.
+    at: (u32, u32),
+    through: u32,
+}
+
+impl Action {
+    pub fn new(deed: Deed, method: MethodId, op: OpIndex) -> Action {
+        Action { deed, at: (method as u32, op as u32), through: op as u32 }
+    }
+
+    pub fn at(self) -> (MethodId, OpIndex) {
+        (self.at.0 as MethodId, self.at.1 as OpIndex)
+    }
+
     /// The operation of the method in hand that leads to it.
-    pub through: OpIndex,
+    pub fn through(self) -> OpIndex {
+        self.through as OpIndex
+    }
+
+    fn seen_through(self, through: OpIndex) -> Action {
+        Action { through: through as u32, ..self }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -74,7 +93,7 @@ impl Shape {
     }
 
     fn seen_through(self, through: OpIndex) -> Shape {
-        let seen = |action: Action| Action { through, ..action };
+        let seen = |action: Action| action.seen_through(through);
         Shape {
             begins: self.begins.map(seen),
             commits: self.commits.map(seen),
@@ -135,7 +154,8 @@ impl Effect {
 
     /// A callee's effect, as that of a call. If the callee is to blame for itself, its caller is not.
     pub fn seen_through(self, through: OpIndex, is_blamed: bool) -> Effect {
-        let (mut certain, seen) = (self.certain.seen_through(through), |action| Action { through, ..action });
+        let (mut certain, seen) =
+            (self.certain.seen_through(through), |action: Action| action.seen_through(through));
         let inherits =
             self.inherits.map(|actions| actions.map(seen)).or(certain.breaks.take_if(|_| is_blamed));
         certain.breaks = certain.breaks.filter(|_| !is_blamed);

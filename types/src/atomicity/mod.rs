@@ -230,7 +230,7 @@ impl<'a> Atomicity<'a> {
                 (all, rank) = (all.or(self.rows[called].effect), rank | self.ranks[called]);
             }
         }
-        let unknown = Effect::of(Action { deed: Deed::Call, at: (method, op), through: op }, false);
+        let unknown = Effect::of(Action::new(Deed::Call, method, op), false);
         let kind = if all.is_mover() { Effect::CONSTANT } else { unknown };
         effect.then(Effect { moves: all.moves, changes: all.changes, ..kind })
     }
@@ -281,8 +281,9 @@ impl<'a> Atomicity<'a> {
             .first()
             .and_then(|first| first.certain.begins)
             .filter(|_| declared.is(SYNCHRONIZED));
-        monitor.map_or(anywhere, |acquire| {
-            anywhere.then(Effect::of(Action { deed: Deed::Release, ..acquire }, true))
+        monitor.map_or(anywhere, |mut action| {
+            action.deed = Deed::Release;
+            anywhere.then(Effect::of(action, true))
         })
     }
 }

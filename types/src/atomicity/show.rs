@@ -99,7 +99,7 @@ impl Atomicity<'_> {
     }
 
     fn action_report(&self, in_hand: MethodId, action: Action) -> ActionReport {
-        let (facts, (method, op)) = (self.races.facts, action.at);
+        let (facts, (method, op)) = (self.races.facts, action.at());
         let (program, operation) = (facts.program, &facts.body(method).ops[op]);
         let callee = facts
             .body(method)
@@ -127,7 +127,7 @@ impl Atomicity<'_> {
         };
         let mut stack = vec![
             program.place(method, operation),
-            program.place(in_hand, &facts.body(in_hand).ops[action.through]),
+            program.place(in_hand, &facts.body(in_hand).ops[action.through()]),
         ];
         stack.dedup();
         ActionReport { action: verb, on: on.unwrap_or_else(|| "a lock".to_owned()), stack }

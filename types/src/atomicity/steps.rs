@@ -44,9 +44,8 @@ impl Step {
 
 /// What the operation does apart from running the program's methods.
 pub fn steps(races: &Races, method: MethodId, op: OpIndex) -> Vec<Step> {
-    let (facts, act) = (races.facts, |deed, is_certain| {
-        Effect::of(Action { deed, at: (method, op), through: op }, is_certain)
-    });
+    let (facts, act) =
+        (races.facts, |deed, is_certain| Effect::of(Action::new(deed, method, op), is_certain));
     let (body, targets) = (facts.body(method), facts.heap.targets(method, op));
     let mut steps: Vec<Step> =
         facts.accesses(method, op).iter().map(|it| of_access(races, method, op, it)).collect();
@@ -94,7 +93,7 @@ fn locked_value(facts: &Facts, method: MethodId, op: OpIndex) -> Option<Value> {
 
 fn of_access(races: &Races, method: MethodId, op: OpIndex, access: &Access) -> Step {
     let (facts, Access { slot, objects, holder, is_write, .. }) = (races.facts, access);
-    let act = |deed, is_certain| Effect::of(Action { deed, at: (method, op), through: op }, is_certain);
+    let act = |deed, is_certain| Effect::of(Action::new(deed, method, op), is_certain);
     let is_disciplined = races.is_disciplined(*slot, objects);
     let is_constant = !is_write && objects.is_within(&facts.heap.shared) && !races.is_written(*slot, objects);
     let mut lock = None;

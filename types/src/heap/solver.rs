@@ -104,7 +104,7 @@ impl Solver<'_> {
         loop {
             if let Some(method) = self.unread.pop() {
                 self.read(method);
-            } else if let Some(node) = self.changed.pop() {
+            } else if let Some(node) = self.next_changed() {
                 let news = std::mem::take(&mut self.nodes[node].news);
                 for index in 0..self.nodes[node].successors.len() {
                     self.add(self.nodes[node].successors[index], &news);
@@ -116,6 +116,12 @@ impl Solver<'_> {
                 return;
             }
         }
+    }
+
+    /// The outside feeds most variables, so it goes last, with all its news at once.
+    fn next_changed(&mut self) -> Option<Node> {
+        let inside = std::iter::from_fn(|| self.changed.pop()).find(|&node| node != OUTSIDE);
+        inside.or((!self.nodes[OUTSIDE].news.is_empty()).then_some(OUTSIDE))
     }
 
     pub fn add(&mut self, node: Node, objects: &Objects) {
