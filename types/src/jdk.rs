@@ -126,6 +126,7 @@ pub fn by_name(owner: &str, name: &str, descriptor: &str) -> Option<Api> {
         (_, "wait") if has("()V (J)V (JI)V", descriptor) => Api::Waits,
         (_, "notify" | "notifyAll" | "getClass") if descriptor.starts_with("()") => Api::Pure,
         ("Object" | "Record" | "Number", "<init>") | ("Math" | "StrictMath", _) => Api::Pure,
+        (_, "<init>") if descriptor == "()V" && has(QUIET_BASES, short) => Api::Pure,
         ("Object", "clone") => Api::Clone,
         ("Enum", "<init>" | "ordinal" | "name" | "compareTo" | "equals" | "hashCode" | "toString") => {
             Api::Pure
@@ -158,6 +159,10 @@ pub fn by_name(owner: &str, name: &str, descriptor: &str) -> Option<Api> {
         _ => return short.strip_prefix("concurrent.").and_then(|class| concurrent(class, name, descriptor)),
     })
 }
+
+/// Superclasses whose constructors neither publish the object nor call its methods.
+const QUIET_BASES: &str = "AbstractCollection AbstractList AbstractSequentialList AbstractSet AbstractMap AbstractQueue \
+    TimerTask concurrent.AbstractExecutorService java.io.InputStream java.io.OutputStream java.io.Reader java.io.Writer";
 
 const QUIET_THREAD_METHODS: &str =
     "sleep yield onSpinWait getName setName getId threadId setDaemon setPriority holdsLock";

@@ -116,3 +116,41 @@ fn in_a_library_what_is_public_can_be_called_with_no_lock() {
     assert_eq!(statuses, ["proved", "error", "not-proved", "not-proved", "not-proved"]);
     assert_eq!(report["open_because"], "there is no main method");
 }
+
+#[test]
+fn what_a_library_does_rightly_with_its_guards_is_no_error() {
+    let workspace = Workspace::new();
+    workspace.write("GuardedBy.java", ANNOTATION);
+    workspace.write(
+        "Monitor.java",
+        "package com.google.common.util.concurrent; public class Monitor { public void enter() {} }",
+    );
+    workspace.write(
+        "Library.java",
+        r#"import javax.annotation.concurrent.GuardedBy;
+        public class Library {
+            @GuardedBy("queue") private final java.util.Queue<String> queue = new java.util.ArrayDeque<>();
+            private final com.google.common.util.concurrent.Monitor monitor = new com.google.common.util.concurrent.Monitor();
+            @GuardedBy("monitor") private int entered;
+            public void add() { synchronized (queue) { queue.add(""); } monitor.enter(); entered++; }
+            public static void sum(java.util.zip.Checksum sum) { sum.update(1); }
+
+            public static class Sink extends java.io.OutputStream {
+                @GuardedBy("this") private int size = 1;
+                private void update(int more) { size += more; }
+                public synchronized void write(int b) { update(1); }
+            }
+
+            public static class Filter extends java.io.FilterOutputStream {
+                @GuardedBy("this") private int size = 1;
+                public Filter() { super(null); }
+                public synchronized void write(int b) { size++; }
+            }
+        }"#,
+    );
+    workspace.compile(&["Library.java", "Monitor.java", "GuardedBy.java"]);
+    let report = workspace.json("verify classes");
+    let statuses = [".queue", ".entered", "$Sink.size", "$Filter.size"]
+        .map(|it| text(entry(&report, "field", &format!("Library{it}")), "status"));
+    assert_eq!(statuses, ["proved", "not-proved", "proved", "not-proved"]);
+}

@@ -63,6 +63,8 @@ impl Rules {
             let (check, obstacle) = match &owner {
                 Some(Owner::Lock { expression, writes_only }) => {
                     match lock(program, heap, paths, (declared.class, declared.is(STATIC)), expression) {
+                        // It must be read to be locked. What it guards is the object in it.
+                        Ok(lock) if declared.is(FINAL) && is_in_field(lock, field) => (Check::Initial, None),
                         Ok(lock) => (Check::Lock { lock, writes_only: *writes_only }, None),
                         Err(obstacle) => (Check::EachObject, Some(obstacle)),
                     }
@@ -87,6 +89,10 @@ impl Rules {
         });
         Rules { fields, methods: methods.collect(), notes }
     }
+}
+
+fn is_in_field(lock: Lock, field: FieldId) -> bool {
+    [Path::of(Root::Value(0)).then([field]), Some(Path::of(Root::Static(field)))].contains(&Some(lock.path))
 }
 
 /// What the field's `@GuardedBy` says, as a guards file would.
@@ -186,6 +192,9 @@ fn lock(
         );
         kind = program.fields[field].kind.ok_or_else(unknown)?;
         holds_locks = heap.in_field(field).iter().any(|it| heap.nature(it) == Nature::Jdk(Family::Lock));
+    }
+    if program.types[kind].name.ends_with("common.util.concurrent.Monitor") {
+        return Err("Guava's Monitor is not followed as a lock".to_owned());
     }
     let base = program.foreign_base(kind);
     let is_explicit = holds_locks || base.starts_with("java.util.concurrent.locks.");

@@ -85,6 +85,10 @@ impl<'a> Solver<'a> {
         else {
             return false;
         };
+        // It overrides nothing, so the object only seemed to have the type, whose hierarchy is in the JDK.
+        if program.methods[selected].is(PRIVATE | STATIC) && resolved.is_none() {
+            return true;
+        }
         // A method in another package may have the name of a package-private one and not override it.
         let package = |method: MethodId| {
             program.types[program.methods[method].class].name.rsplit_once('.').map(|it| it.0)

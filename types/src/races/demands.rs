@@ -29,6 +29,8 @@ pub struct Demand {
 pub enum Doubt {
     /// It needs an explicit lock, which a call on the way may or may not have released.
     Released,
+    /// It is a constructor's, and the object is new unless a superclass's constructor, which is not read, has published it.
+    Inherited,
     /// It was not followed, since the method has too many others about the variable.
     Abandoned,
 }

@@ -9,6 +9,7 @@ use crate::code::{OpIndex, Slot, Value};
 use crate::facts::{Access, Facts};
 use crate::guards::{Check, Owner};
 use crate::heap::{EntryKind, Objects};
+use crate::jdk;
 use crate::limits::{DEMANDS, DEMANDS_PER_VARIABLE};
 use crate::locks::{Lock, Mode};
 use crate::program::MethodId;
@@ -110,6 +111,12 @@ impl Follower<'_> {
                 .add(&self.all.sets.items[demand.objects], None);
             return;
         }
+        if demand.subject == Subject::Object(0)
+            && !demand.is_unleaked
+            && self.follows_unread_constructor(method)
+        {
+            demand.doubt = Some(Doubt::Inherited);
+        }
         let is_passed = matches!(demand.subject, Subject::Object(it) | Subject::Region(it) if facts.is_parameter(method, it));
         if !is_passed {
             (demand.subject, demand.is_unleaked) = (Subject::None, false);
@@ -138,6 +145,12 @@ impl Follower<'_> {
         };
         let node = self.node(method, demand, is_final);
         self.all.nodes[node].causes.push(cause);
+    }
+
+    fn follows_unread_constructor(&self, method: MethodId) -> bool {
+        let program = self.facts.program;
+        program.name_of(method) == "<init>"
+            && jdk::by_name(program.foreign_base(program.methods[method].class), "<init>", "()V").is_none()
     }
 
     fn node(&mut self, method: MethodId, demand: Demand, is_final: bool) -> usize {

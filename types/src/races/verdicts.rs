@@ -156,6 +156,9 @@ impl Races<'_> {
                 "only a join can keep it from racing"
             }
             _ if doubts().any(|it| it == Some(Doubt::Released)) => "an earlier call may release its lock",
+            _ if doubts().all(|it| it == Some(Doubt::Inherited)) => {
+                "a superclass's constructor may publish its object"
+            }
             _ if doubts().all(|it| it == Some(Doubt::Abandoned)) => {
                 "it is reached in too many ways to follow"
             }
