@@ -58,11 +58,18 @@ pub enum World {
 }
 
 #[derive(Debug, thiserror::Error)]
-#[error(
-    "the methods need over {} different things of their callers; check fewer classes at once",
-    limits::DEMANDS
-)]
-pub struct TooComplex;
+pub enum TooComplex {
+    #[error(
+        "the calls have over {} possible targets in all; check fewer classes at once",
+        limits::CALL_TARGETS
+    )]
+    Calls,
+    #[error(
+        "the methods need over {} different things of their callers; check fewer classes at once",
+        limits::DEMANDS
+    )]
+    Demands,
+}
 
 /// `is_atomic` is asked about each method, as `com.acme.Account.withdraw`, and may overrule whether it is expected to be
 /// atomic.
@@ -84,9 +91,9 @@ pub fn verify(
     {
         *expected = is_atomic(&program.method_name(method)).unwrap_or(*expected);
     }
-    let heap = Heap::of(program, open_because.is_some());
+    let heap = Heap::of(program, open_because.is_some())?;
     let facts = Facts::new(program, &heap, guards, open_because.is_some());
-    let races = Races::check(&facts).ok_or(TooComplex)?;
+    let races = Races::check(&facts).ok_or(TooComplex::Demands)?;
     let atomicity = Atomicity::infer(&races, &is_expected);
 
     let fields = program.fields.iter().enumerate().filter(|(_, it)| is_written(it.class));
@@ -121,13 +128,13 @@ impl Program {
     }
 
     /// For each receiver, parameter or result, whether it is always the only reference to its object.
-    pub fn are_unique(&self, targets: &[Target]) -> Vec<bool> {
-        let heap = Heap::of(self, heap::why_open(self).is_some());
+    pub fn are_unique(&self, targets: &[Target]) -> Result<Vec<bool>, TooComplex> {
+        let heap = Heap::of(self, heap::why_open(self).is_some())?;
         let (unique, find) = (unique::Uniqueness::of(self, &heap), races::find_declaration(self));
         let is_unique = |(method, parameter): (usize, Option<usize>)| {
             parameter
                 .map_or(unique.returns_unique(method), |parameter| unique.is_given_unique(method, parameter))
         };
-        targets.iter().map(|target| find(target).is_some_and(is_unique)).collect()
+        Ok(targets.iter().map(|target| find(target).is_some_and(is_unique)).collect())
     }
 }

@@ -1,10 +1,13 @@
-//! The bounds of the check. Past the first three it refuses the program; past the others it proves less.
+//! The bounds of the check. Past the first four it refuses the program; past the others it proves less.
 
 /// Classes on one class path.
 pub const CLASSES: usize = 20_000;
 
 /// Merge points times slots in one method.
 pub const MERGED_SLOTS: usize = 8 << 20;
+
+/// Pairs of a call and a method that it can reach.
+pub const CALL_TARGETS: usize = 1_000_000;
 
 /// Distinct things that methods ask of their callers.
 pub const DEMANDS: usize = 20_000_000;

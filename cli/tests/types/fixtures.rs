@@ -185,6 +185,18 @@ fn damaged_classes_are_refused_or_checked_and_never_panic() {
 }
 
 #[test]
+fn too_large_a_call_graph_is_refused() {
+    let (workspace, tasks) = (Workspace::new(), "task(() -> {});".repeat(1001));
+    let body = format!("static void task(Runnable it) {{ {} }}", "it.run();".repeat(1000));
+    workspace.write(
+        "Wide.java",
+        format!("class Wide {{ {body} public static void main(String[] args) {{ {tasks} }} }}"),
+    );
+    workspace.compile(&["Wide.java"]);
+    workspace.assert_refuses("verify classes", "over 1000000 possible targets");
+}
+
+#[test]
 #[ignore = "needs Debian's libh2-java"]
 fn a_large_library_is_checked() {
     let report = Workspace::new().json("verify /usr/share/java/h2.jar");

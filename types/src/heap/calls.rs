@@ -117,6 +117,7 @@ impl<'a> Solver<'a> {
         let methods = &mut self.heap.calls[place.0][place.1].methods;
         if !methods.contains(&callee) {
             methods.push(callee);
+            self.call_targets += 1;
             self.reach(callee);
             for (index, &operand) in call.operands.iter().enumerate().skip(usize::from(!declared.is(STATIC)))
             {

@@ -17,6 +17,7 @@ use smallvec::SmallVec;
 pub use self::entries::{Entry, EntryKind, why_open};
 pub use self::objects::{IMMUTABLE, Nature, Sites, UNKNOWN};
 pub use self::set::Objects;
+use crate::TooComplex;
 use crate::code::{OpIndex, Value};
 use crate::jdk::Api;
 use crate::program::{FieldId, MethodId, Program};
@@ -88,15 +89,15 @@ impl Layout {
 }
 
 impl Heap {
-    pub fn of(program: &Program, is_open: bool) -> Heap {
-        let mut heap = solver::solve(program, is_open);
+    pub fn of(program: &Program, is_open: bool) -> Result<Heap, TooComplex> {
+        let mut heap = solver::solve(program, is_open).ok_or(TooComplex::Calls)?;
         for (method, calls) in heap.calls.iter().enumerate() {
             for (op, targets) in calls.iter().enumerate() {
                 targets.methods.iter().for_each(|&callee| heap.callers[callee].push((method, op)));
             }
         }
         sharing::find(program, &mut heap);
-        heap
+        Ok(heap)
     }
 
     pub fn value(&self, method: MethodId, value: Value) -> &Objects {

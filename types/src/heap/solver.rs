@@ -10,6 +10,7 @@ use super::set::{Mask, Objects};
 use super::{EntryKind, Heap, INSTANCES, Layout, Node, OUTSIDE, ObjectId, Targets};
 use crate::code::{Def, Kind, OpIndex, Slot, Value};
 use crate::jdk::Use;
+use crate::limits::CALL_TARGETS;
 use crate::program::{MethodId, Program, SignatureId, TypeId};
 use crate::worklist::Worklist;
 
@@ -18,6 +19,7 @@ pub struct Solver<'a> {
     pub heap: Heap,
     pub outside: Outside,
     pub is_reached: Vec<bool>,
+    pub call_targets: usize,
     /// What a method does on a class of container, and whether it searches. Looking that up compares many words.
     pub container_uses: FxHashMap<(TypeId, SignatureId), (Option<Use>, bool)>,
     unread: Vec<MethodId>,
@@ -58,7 +60,8 @@ pub enum Trigger {
     Escape,
 }
 
-pub fn solve(program: &Program, is_open: bool) -> Heap {
+/// `None` if the call graph is too large.
+pub fn solve(program: &Program, is_open: bool) -> Option<Heap> {
     let (sites, methods) = (Sites::of(program), program.methods.len());
     let layout = Layout::new(program, sites.all.len());
     let (shared, shared_by_program, in_tasks, exposed, copied, unread, edges, masks, changed) =
@@ -84,6 +87,7 @@ pub fn solve(program: &Program, is_open: bool) -> Heap {
             exposed,
             copied,
         },
+        call_targets: 0,
         container_uses: FxHashMap::default(),
         unread,
         edges,
@@ -96,12 +100,12 @@ pub fn solve(program: &Program, is_open: bool) -> Heap {
     solver.watch(OUTSIDE, Trigger::Escape);
     solver.add(OUTSIDE, &Objects::from_iter([UNKNOWN, IMMUTABLE]));
     solver.enter_program();
-    solver.heap
+    (solver.call_targets <= CALL_TARGETS).then_some(solver.heap)
 }
 
 impl Solver<'_> {
     pub fn run(&mut self) {
-        loop {
+        while self.call_targets <= CALL_TARGETS {
             if let Some(method) = self.unread.pop() {
                 self.read(method);
             } else if let Some(node) = self.next_changed() {

@@ -15,7 +15,7 @@ use unravel_analyzer::Frame;
 use unravel_analyzer::atomic_sets::parameter_types;
 use unravel_analyzer::guards::{Declared, Discovery, FieldOwner};
 use unravel_trace_format::{Detail, Process};
-use unravel_types::{Declaration, Guards, Owner, Program, Status, Target, World, source_type};
+use unravel_types::{Declaration, Guards, Owner, Program, Status, Target, TooComplex, World, source_type};
 
 use crate::output::Destination;
 use crate::report::{self, JSON_VERSION, TraceReport};
@@ -111,11 +111,12 @@ pub fn infer(args: GuardsArgs) -> Result<()> {
     let fields = discovery.fields().into_iter().map(|found| Field { found, declared: false }).collect();
     let mut inferred =
         Inferred { version: JSON_VERSION, fields, declarations: Vec::new(), exact_counts, notes, traces };
-    inferred.add_declarations(&discovery, program.as_ref());
+    let mut checked = inferred.add_declarations(&discovery, program.as_ref());
     if let Some(program) = &program {
-        inferred.confirm_unique(program)?;
+        checked = checked.and_then(|()| inferred.confirm_unique(program));
         inferred.add_annotations(program);
     }
+    inferred.notes.extend(checked.err().map(|cause| format!("unique references are not checked: {cause}")));
     match args.format {
         Format::Text => destination.write(|out| text::write(&inferred, out)),
         Format::Json => destination.write(|out| report::write_json(&inferred, out)),
@@ -142,7 +143,11 @@ fn guess_program(mut entries: Vec<PathBuf>) -> Result<Program> {
 }
 
 impl Inferred {
-    fn add_declarations(&mut self, discovery: &Discovery, program: Option<&Program>) {
+    fn add_declarations(
+        &mut self,
+        discovery: &Discovery,
+        program: Option<&Program>,
+    ) -> Result<(), TooComplex> {
         let target = |Declared { class, method, descriptor, index }: &Declared| {
             let types: Vec<String> = parameter_types(descriptor).into_iter().map(source_type).collect();
             let method = format!("{class}.{method}({})", types.join(","));
@@ -154,10 +159,10 @@ impl Inferred {
         };
         let (targets, owners): (Vec<_>, Vec<_>) =
             discovery.declarations().into_iter().map(|(it, owner)| (target(&it), owner)).unzip();
-        let are_unique = program
-            .filter(|_| !targets.is_empty())
-            .map_or(vec![false; targets.len()], |it| it.are_unique(&targets));
-        for ((target, owner), is_unique) in targets.iter().zip(owners).zip(are_unique) {
+        let are_unique =
+            program.filter(|_| !targets.is_empty()).map_or(Ok(Vec::new()), |it| it.are_unique(&targets));
+        for (index, (target, owner)) in targets.iter().zip(owners).enumerate() {
+            let is_unique = are_unique.as_ref().is_ok_and(|all| all.get(index) == Some(&true));
             let owner = if is_unique && !matches!(&*owner, "readonly" | "thisThread") {
                 "unique".to_owned()
             } else {
@@ -165,10 +170,11 @@ impl Inferred {
             };
             self.declarations.push(Other { declaration: target.to_string(), owner });
         }
+        are_unique.map(drop)
     }
 
     /// A run can only suggest that a field is `unique`.
-    fn confirm_unique(&mut self, program: &Program) -> Result<()> {
+    fn confirm_unique(&mut self, program: &Program) -> Result<(), TooComplex> {
         if self.fields.iter().all(|it| it.found.owner != "unique") {
             return Ok(());
         }
