@@ -27,7 +27,6 @@ mod joins;
 pub mod limits;
 mod locks;
 mod omissions;
-mod partition;
 mod paths;
 mod program;
 mod races;

@@ -4,12 +4,12 @@
 //! are unified as they are loaded, stored, merged and passed; a group that would have two wholes shows that its objects
 //! are no parts after all, and the inference begins again without them.
 
+use petgraph::unionfind::UnionFind;
 use unravel_classfile::access::STATIC;
 
 use crate::code::{Body, Def, Kind, OpIndex, Value};
 use crate::heap::{EntryKind, Heap, Nature, ObjectId, Objects};
 use crate::jdk::{Api, Family, Safety, Use};
-use crate::partition::Partition;
 use crate::paths::{Path, Paths};
 use crate::program::{MethodId, Program, TypeId};
 use crate::worklist::Worklist;
@@ -113,7 +113,7 @@ struct Groups<'a> {
     heap: &'a Heap,
     method: MethodId,
     body: &'a Body,
-    partition: Partition,
+    partition: UnionFind<usize>,
     is_part: Vec<bool>,
     /// Values that can be both parts and wholes.
     mixed: Vec<Value>,
@@ -132,7 +132,7 @@ impl<'a> Groups<'a> {
             heap,
             method,
             body,
-            partition: Partition::new(count + 1),
+            partition: UnionFind::new(count + 1),
             is_part,
             mixed,
             foreign: Vec::new(),
@@ -170,7 +170,7 @@ impl<'a> Groups<'a> {
                 let values: Vec<Value> =
                     values.filter(|&it| !self.heap.value(self.method, it).is_empty()).collect();
                 if values.iter().any(|&value| self.is_part[value]) {
-                    values.iter().for_each(|&value| self.partition.unite(value, values[0]));
+                    values.iter().for_each(|&value| _ = self.partition.union(value, values[0]));
                 }
             }
             self.foreign.extend((summary.returns_foreign && self.is_part[result]).then_some(result));
@@ -180,25 +180,17 @@ impl<'a> Groups<'a> {
 
     fn attach(&mut self, value: Value, to: usize) {
         if self.is_part[value] {
-            self.partition.unite(value, to);
+            self.partition.union(value, to);
         }
     }
 
     /// Also returns the values that cannot be parts.
-    fn conclude(mut self, paths: &Paths, homes: &mut Vec<Option<Home>>) -> (Summary, Vec<Value>) {
+    fn conclude(self, paths: &Paths, homes: &mut Vec<Option<Home>>) -> (Summary, Vec<Value>) {
         let (count, parameters) = (self.body.values.len(), self.body.parameter_count);
-        let is_grouped =
-            |value: &usize| !self.partition.is_least(*value) || self.is_part.get(*value) == Some(&true);
-        let grouped: Vec<usize> = (0..=count).filter(is_grouped).collect();
-        let mut members: Vec<(usize, usize)> = grouped
-            .into_iter()
-            .flat_map(|value| {
-                [
-                    (self.partition.find(value), value),
-                    (self.partition.find(value), self.partition.find(value)),
-                ]
-            })
-            .collect();
+        let rooted = (0..=count).map(|value| (self.partition.find(value), value));
+        let grouped = rooted.filter(|&(root, value)| root != value || self.is_part.get(value) == Some(&true));
+        let mut members: Vec<(usize, usize)> =
+            grouped.flat_map(|(root, value)| [(root, value), (root, root)]).collect();
         members.sort_unstable();
         members.dedup();
         let (mut summary, mut misfits) = (Summary::default(), self.mixed.clone());
@@ -218,6 +210,8 @@ impl<'a> Groups<'a> {
                 values.filter(|&it| it < parameters).chain(is_returned.then_some(parameters)).collect();
             summary.groups.extend((shown.len() > 1).then_some(shown));
         }
+        // Summaries are compared, and which member stands for a group is arbitrary.
+        summary.groups.sort_unstable();
         (summary, misfits)
     }
 

@@ -57,18 +57,15 @@ impl Objects {
     }
 
     pub fn intersection(&self, other: &Objects) -> Objects {
-        let words = self.0.iter().map(|&(place, word)| (place, word & other.word(place)));
-        Objects(words.filter(|&(_, word)| word != 0).collect())
+        self.filtered(|place| other.word(place))
     }
 
     pub fn within(&self, mask: &Mask) -> Objects {
-        let words = self.0.iter().map(|&(place, word)| (place, word & mask.0[place as usize]));
-        Objects(words.filter(|&(_, word)| word != 0).collect())
+        self.filtered(|place| mask.0[place as usize])
     }
 
     pub fn without(&self, other: &Objects) -> Objects {
-        let words = self.0.iter().map(|&(place, word)| (place, word & !other.word(place)));
-        Objects(words.filter(|&(_, word)| word != 0).collect())
+        self.filtered(|place| !other.word(place))
     }
 
     pub fn meets(&self, other: &Objects) -> bool {
@@ -77,6 +74,12 @@ impl Objects {
 
     pub fn is_within(&self, other: &Objects) -> bool {
         self.0.iter().all(|&(place, word)| word & !other.word(place) == 0)
+    }
+
+    /// `kept` gives the bits to keep of the word at each place.
+    fn filtered(&self, kept: impl Fn(u32) -> u64) -> Objects {
+        let words = self.0.iter().map(|&(place, word)| (place, word & kept(place)));
+        Objects(words.filter(|&(_, word)| word != 0).collect())
     }
 
     fn word(&self, place: u32) -> u64 {

@@ -1,11 +1,11 @@
 //! Says how far one method goes into each of its values, and which values may lead to the same objects.
 
+use petgraph::unionfind::UnionFind;
 use rustc_hash::FxHashMap;
 
 use crate::code::{Body, Call, Kind, OpIndex, Slot, Value};
 use crate::heap::{Heap, Objects};
 use crate::jdk::Api;
-use crate::partition::Partition;
 use crate::program::{MethodId, Program};
 
 /// From the weakest.
@@ -44,7 +44,7 @@ impl Uses {
             method,
             body,
             is_own: (0..count).map(|it| !heap.value(method, it).is_within(global)).collect(),
-            partition: Partition::new(count),
+            partition: UnionFind::new(count),
             uses: Uses {
                 by_value: Vec::new(),
                 strongest: vec![None; count],
@@ -57,8 +57,7 @@ impl Uses {
             let before = finder.uses.strongest.clone();
             finder.read();
             if finder.uses.strongest == before {
-                let groups = (0..count).map(|value| finder.partition.find(value)).collect();
-                return Uses { groups, ..finder.uses };
+                return Uses { groups: finder.partition.into_labeling(), ..finder.uses };
             }
         }
     }
@@ -131,7 +130,7 @@ struct Finder<'a> {
     body: &'a Body,
     is_own: Vec<bool>,
     is_local_array: Vec<bool>,
-    partition: Partition,
+    partition: UnionFind<Value>,
     uses: Uses,
 }
 
@@ -215,7 +214,7 @@ impl Finder<'_> {
 
     fn link(&mut self, one: Value, other: Value) {
         if self.is_own[one] && self.is_own[other] {
-            self.partition.unite(self.uses.originals[one], self.uses.originals[other]);
+            self.partition.union(self.uses.originals[one], self.uses.originals[other]);
         }
     }
 }
